@@ -1,0 +1,171 @@
+"""Input events. Each house adds its instruments and parameters in `schemas.houses`."""
+
+from decimal import Decimal
+from typing import ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from schemas.fields import Currency, Day, Model, Name, NonNegative, Number, Positive, Time
+
+#: The input topics, in the order in which events of equal time are taken.
+TOPICS = ("reference", "collateral", "prices", "trades")
+
+
+class Event(Model):
+    """What all events have. An `id` is unique across all types."""
+
+    topic: ClassVar[str] = "reference"
+
+    type: str
+    version: Literal[1] = 1
+    id: Name
+    time: Time
+
+
+class AccountEvent(Event):
+    """An event that concerns one account, and waits until that account is known."""
+
+    account: Name
+
+
+class Account(Event):
+    """Opens an account. Sent again, it can change the member, but neither house nor currency."""
+
+    type: Literal["account"] = "account"
+    account: Name
+    member: Name
+    house: Name
+    currency: Currency
+
+
+class Instrument(Event):
+    """Defines something that can be traded. `house` selects the other fields."""
+
+    type: Literal["instrument"] = "instrument"
+    instrument: Name
+    house: str
+    kind: str
+    currency: Currency
+
+
+class Parameters(Event):
+    """Sets parameters. `name` selects the other fields; a house's names begin with the house and a dot."""
+
+    type: Literal["parameters"] = "parameters"
+    name: str
+
+
+class Deal(AccountEvent):
+    """The terms of a trade."""
+
+    topic: ClassVar[str] = "trades"
+
+    instrument: Name
+    side: Literal["buy", "sell"]
+    quantity: Positive = Field(description="In lots of the instrument's contract size.")
+    price: Number = Field(description="Per unit, in the instrument's currency. May be zero or negative.")
+
+    @property
+    def signed_quantity(self) -> Decimal:
+        """Purchases are positive."""
+        return self.quantity if self.side == "buy" else self.quantity.copy_negate()
+
+
+class Trade(Deal):
+    """One account's side of a trade."""
+
+    type: Literal["trade"] = "trade"
+
+
+class TradeCorrection(Deal):
+    """Replaces the terms of a trade, which keeps its id, account and time."""
+
+    type: Literal["trade_correction"] = "trade_correction"
+    trade_id: Name
+
+
+class TradeCancel(AccountEvent):
+    """Undoes a trade."""
+
+    topic: ClassVar[str] = "trades"
+
+    type: Literal["trade_cancel"] = "trade_cancel"
+    trade_id: Name
+
+
+class OpeningPosition(AccountEvent):
+    """Sets the position carried from earlier days. Trades not yet settled come on top of it."""
+
+    topic: ClassVar[str] = "trades"
+
+    type: Literal["opening_position"] = "opening_position"
+    instrument: Name
+    quantity: Number = Field(description="Net lots; long is positive.")
+    price: Number | None = Field(
+        None, description="The price it is carried at; by default the latest settlement price."
+    )
+
+
+class Price(Event):
+    """A price per unit, in the instrument's currency."""
+
+    topic: ClassVar[str] = "prices"
+
+    type: Literal["price"] = "price"
+    instrument: Name
+    kind: Literal["intraday", "settlement"]
+    price: Number
+    business_date: Day | None = Field(None, description="The day that a settlement price settles.")
+
+    @model_validator(mode="after")
+    def _settlement_is_dated(self) -> Self:
+        if self.kind != "intraday" and self.business_date is None:
+            raise ValueError(f"business_date: is required for a {self.kind} price")
+        return self
+
+
+class FxRate(Event):
+    """One unit of `base` is worth `rate` units of `quote`. It serves both directions."""
+
+    topic: ClassVar[str] = "prices"
+
+    type: Literal["fx_rate"] = "fx_rate"
+    base: Currency
+    quote: Currency
+    rate: Positive
+
+    @model_validator(mode="after")
+    def _two_currencies(self) -> Self:
+        if self.base == self.quote:
+            raise ValueError("quote: must differ from base")
+        return self
+
+
+class Collateral(AccountEvent):
+    """The account's whole balance in one currency, not a movement."""
+
+    topic: ClassVar[str] = "collateral"
+
+    type: Literal["collateral"] = "collateral"
+    currency: Currency
+    balance: NonNegative
+
+
+class EndOfDay(Event):
+    """Closes a house's business day: variation margin is settled at that day's settlement prices."""
+
+    topic: ClassVar[str] = "trades"
+
+    type: Literal["end_of_day"] = "end_of_day"
+    house: Name
+    business_date: Day
+
+
+class CallAcknowledgement(AccountEvent):
+    """Records that somebody has seen a margin call. It changes neither amount nor due time."""
+
+    topic: ClassVar[str] = "collateral"
+
+    type: Literal["call_acknowledgement"] = "call_acknowledgement"
+    call_id: str = Field(min_length=1, max_length=250)
+    by: Name
