@@ -1,0 +1,45 @@
+# Needs Python 3.11 or later. Choose one with: make PYTHON=python3.12
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: help install demo test lint kafka
+
+help:
+	@echo 'make install  create .venv, with the command .venv/bin/margin'
+	@echo 'make demo     show a simulated market    (ARGS="--seconds 30")'
+	@echo 'make test     run the tests              (ARGS="-m \"not kafka\"")'
+	@echo 'make lint     check style, format and types'
+	@echo 'make kafka    run a local Apache Kafka   (ARGS="--port 9092"; needs Java 17 and Maven)'
+
+install: $(VENV)/.installed
+
+demo: $(VENV)/.installed
+	@$(BIN)/margin demo $(ARGS)
+
+test: $(VENV)/.installed-test
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: $(VENV)/.installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/mypy deploy/local_kafka.py
+
+kafka:
+	@$(PYTHON) deploy/local_kafka.py $(ARGS)
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; name one with: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo 'Installing into $(VENV); the first time takes about a minute.'
+	@$(PIP_INSTALL) --editable .
+	@touch $@
+
+# The stem is an extra of pyproject.toml.
+$(VENV)/.installed-%: $(VENV)/.installed
+	$(PIP_INSTALL) --editable '.[$*]'
+	@touch $@
