@@ -1,0 +1,212 @@
+"""The log on Apache Kafka: transactions for atomic writes, transactional ids for fencing."""
+
+import logging
+import time
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from confluent_kafka import OFFSET_END, Consumer, KafkaError, KafkaException, Producer, TopicPartition
+
+from consumers.errors import FencedError, LogGapError, LogUnavailableError, ServiceError
+from consumers.kafka_admin import TIMEOUT_SECONDS, KafkaAdmin
+from consumers.log import Message, Partition, Record
+from consumers.settings import KafkaSettings
+
+_FENCED = (KafkaError._FENCED, KafkaError.PRODUCER_FENCED, KafkaError.INVALID_PRODUCER_EPOCH)
+_TRANSACTION_TIMEOUT_SECONDS = 30
+
+
+class KafkaLog(KafkaAdmin):
+    """See `consumers.log.Log`."""
+
+    def __init__(self, settings: KafkaSettings, prefix: str) -> None:
+        self._session_timeout_ms = int(settings.session_timeout_seconds * 1000)
+        self._connection: dict[str, Any] = {
+            "bootstrap.servers": settings.bootstrap,
+            "client.id": prefix,
+            "socket.nagle.disable": True,
+            "reconnect.backoff.max.ms": 1000,
+            "logger": logging.getLogger("consumers.librdkafka"),
+            **{name: value.get_secret_value() for name, value in settings.properties.items()},
+        }
+        super().__init__(self._connection, prefix, settings.replication_factor)
+
+    def reader(self) -> "KafkaReader":
+        config = {
+            "fetch.wait.max.ms": 50,
+            "fetch.queue.backoff.ms": 10,
+            **self._connection,
+            "group.id": self.stored_name("readers"),  # required by the client, never joined
+            "isolation.level": "read_committed",
+            "enable.auto.commit": False,
+            "enable.partition.eof": True,
+            "auto.offset.reset": "error",
+        }
+        return KafkaReader(Consumer(config), self.stored_name(""))
+
+    def writer(self, name: str | None) -> "KafkaWriter":
+        identity = self.stored_name(name or f"sender-{uuid.uuid4()}")
+        config = {
+            "compression.type": "lz4",
+            "retry.backoff.ms": 10,
+            "partitioner": "murmur2_random",
+            "transaction.timeout.ms": _TRANSACTION_TIMEOUT_SECONDS * 1000,
+            **self._connection,
+            "transactional.id": identity,
+        }
+        return KafkaWriter(Producer(config), self.stored_name(""), identity)
+
+    def join(self, group: str, topic: str) -> "KafkaMembership":
+        config = {
+            **self._connection,
+            "group.id": self.stored_name(group),
+            "partition.assignment.strategy": "cooperative-sticky",
+            "session.timeout.ms": self._session_timeout_ms,
+            "heartbeat.interval.ms": self._session_timeout_ms // 12,
+            "enable.auto.commit": False,
+        }
+        return KafkaMembership(Consumer(config), self.stored_name(topic))
+
+
+class KafkaReader:
+    """See `consumers.log.Reader`."""
+
+    def __init__(self, consumer: Consumer, prefix: str) -> None:
+        self._consumer = consumer
+        self._prefix = prefix
+        self._followed: dict[tuple[str | None, int | None], Partition] = {}
+        self._positions: dict[Partition, int] = {}
+
+    def follow(self, partition: Partition, offset: int) -> None:
+        name = self._prefix + partition.topic
+        self._consumer.incremental_assign([TopicPartition(name, partition.number, offset)])
+        self._followed[name, partition.number] = partition
+        self._positions[partition] = offset
+
+    def unfollow(self, partition: Partition) -> None:
+        name = self._prefix + partition.topic
+        self._consumer.incremental_unassign([TopicPartition(name, partition.number)])
+        del self._followed[name, partition.number], self._positions[partition]
+
+    def poll(self, limit: int, timeout_seconds: float) -> list[Record]:
+        with _translated("reading"):
+            # `consume` would wait for a full batch, so only the first message is waited for.
+            first = self._consumer.poll(timeout_seconds)
+            messages = [] if first is None else [first, *self._consumer.consume(limit, 0)]
+        records = []
+        for message in messages:
+            partition = self._followed.get((message.topic(), message.partition()))
+            offset, error = message.offset(), message.error()
+            if error is not None and error.code() != KafkaError._PARTITION_EOF:
+                raise self._failure(error, partition)
+            if partition is None or offset is None or offset < self._positions[partition]:
+                continue
+            if error is None:
+                records.append(Record(partition, offset, message.value() or b""))
+                offset += 1
+            self._positions[partition] = offset  # the end of a partition lies past its commit markers
+        return records
+
+    def position(self, partition: Partition) -> int:
+        return self._positions[partition]
+
+    def close(self) -> None:
+        self._consumer.close()
+
+    def _failure(self, error: KafkaError, partition: Partition | None) -> ServiceError:
+        if partition and error.code() in (KafkaError._AUTO_OFFSET_RESET, KafkaError.OFFSET_OUT_OF_RANGE):
+            return LogGapError(
+                f"{self._prefix}{partition}: offset {self._positions[partition]} is needed but is not in "
+                "the log. Restore the topic, or start under a new `prefix` from opening positions"
+            )
+        return LogUnavailableError(f"Kafka failed while reading: {error.str()}")
+
+
+class KafkaWriter:
+    """See `consumers.log.Writer`."""
+
+    def __init__(self, producer: Producer, prefix: str, identity: str) -> None:
+        self._producer = producer
+        self._prefix = prefix
+        self._identity = identity
+        self._is_open = False
+        self._known_topics: set[str] = set()
+        with _translated(f"starting {identity}"):
+            producer.init_transactions(TIMEOUT_SECONDS)
+
+    def commit(self, messages: Sequence[Message]) -> None:
+        with _translated(f"committing as {self._identity}"):
+            self._look_up({message.topic for message in messages})
+            self._producer.begin_transaction()
+            self._is_open = True
+            for message in messages:
+                self._produce(message)
+            self._producer.commit_transaction(_TRANSACTION_TIMEOUT_SECONDS)
+            self._is_open = False
+
+    def close(self) -> None:
+        if self._is_open:
+            with suppress(KafkaException):  # else the next writer, or the broker's timeout, aborts it
+                self._producer.abort_transaction(1)
+        del self._producer
+
+    def _look_up(self, topics: set[str]) -> None:
+        """Left to itself, the client finds a new topic's leader only at its next one-second scan."""
+        for topic in topics - self._known_topics:
+            self._producer.list_topics(self._prefix + topic, TIMEOUT_SECONDS)
+            self._known_topics.add(topic)
+
+    def _produce(self, message: Message) -> None:
+        partition = -1 if message.partition is None else message.partition
+        while True:
+            try:
+                self._producer.produce(self._prefix + message.topic, message.value, message.key, partition)
+            except BufferError:
+                self._producer.poll(0.01)  # the queue empties by delivery or by the transaction's timeout
+            else:
+                return
+
+
+class KafkaMembership:
+    """A consumer group used only to share out partitions: it reads nothing and commits nothing."""
+
+    def __init__(self, consumer: Consumer, topic: str) -> None:
+        self._consumer = consumer
+        self._owned: frozenset[int] | None = None
+        consumer.subscribe([topic], on_assign=self._gain, on_revoke=self._lose, on_lost=self._lose)
+
+    def poll(self, timeout_seconds: float) -> frozenset[int] | None:
+        with _translated("keeping a place in the group"):
+            message = self._consumer.poll(timeout_seconds)
+        if message is not None and (error := message.error()) is not None:
+            time.sleep(timeout_seconds)
+            raise _failure("keeping a place in the group", error)
+        return self._owned
+
+    def close(self) -> None:
+        self._consumer.close()
+
+    def _gain(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
+        at_end = [TopicPartition(each.topic, each.partition, OFFSET_END) for each in partitions]
+        consumer.incremental_assign(at_end)
+        consumer.pause(at_end)
+        self._owned = (self._owned or frozenset()) | {each.partition for each in partitions}
+
+    def _lose(self, _consumer: Consumer, partitions: list[TopicPartition]) -> None:
+        self._owned = (self._owned or frozenset()) - {each.partition for each in partitions}
+
+
+@contextmanager
+def _translated(doing: str) -> Iterator[None]:
+    try:
+        yield
+    except KafkaException as exception:
+        raise _failure(doing, exception.args[0]) from exception
+
+
+def _failure(doing: str, error: KafkaError) -> ServiceError:
+    if error.code() in _FENCED:
+        return FencedError(f"a later owner took over while {doing}")
+    return LogUnavailableError(f"Kafka failed while {doing}: {error.str()}")
