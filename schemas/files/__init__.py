@@ -1,0 +1,1 @@
+"""Readers of users' files. All of them decode text through `schemas.files.text`."""

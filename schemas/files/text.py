@@ -1,0 +1,101 @@
+"""Text files as people save them: any byte-order mark, UTF-16, and any line ending."""
+
+import codecs
+import io
+import os
+import stat
+import sys
+from collections.abc import Iterator
+from typing import Self
+
+STANDARD_INPUT = "-"
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+# Without a mark, UTF-16 shows in the zero bytes of its first two characters.
+_ZERO_BYTES: dict[tuple[bool, ...], str] = {
+    (False, True, False, True): "utf-16-le",
+    (True, False, True, False): "utf-16-be",
+}
+_NOT_TEXT = {
+    b"\x1f\x8b": "is compressed with gzip; unpack it first",
+    b"PK\x03\x04": "is a zip archive or a workbook, not text; unpack or export it first",
+}
+
+
+class UnreadableFile(Exception):
+    """A file that cannot be read at all. The message names the file, the cause and the remedy."""
+
+
+class TextFile:
+    """A file, or standard input for `-`, read line by line. It is opened and checked at once.
+
+    A byte-order mark decides the encoding; `encoding` serves files without one and defaults to UTF-8.
+    Bytes that are not UTF-8 are never guessed at: they stay in their line as surrogate escapes, so that a
+    reader can refuse that line alone.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], encoding: str | None = None) -> None:
+        piped = os.fspath(path) == STANDARD_INPUT
+        self.name = "<stdin>" if piped else os.fsencode(path).decode(errors="backslashreplace")
+        try:
+            self._binary = io.BufferedReader(
+                io.FileIO(sys.stdin.fileno() if piped else path, closefd=not piped)
+            )
+        except OSError as error:
+            raise UnreadableFile(f"{self.name}: {error.strerror}; give the path of a readable file") from None
+        try:
+            self._text = self._decoded(encoding)
+        except BaseException:
+            self._binary.close()
+            raise
+        status = os.fstat(self._binary.fileno())
+        #: In bytes; None for a pipe.
+        self.size = status.st_size if stat.S_ISREG(status.st_mode) else None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._text.close()
+
+    @property
+    def position(self) -> int | None:
+        """The bytes read so far; None for a pipe."""
+        return None if self.size is None else self._binary.tell()
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """Each line with its number from 1, without its ending."""
+        number = 0
+        try:
+            for number, line in enumerate(self._text, start=1):
+                # Files joined end to end have a mark at the start of each part.
+                yield number, line.removeprefix("\ufeff").removesuffix("\n")
+        except UnicodeError:
+            raise UnreadableFile(
+                f"{self.name}: the text after line {number} is not valid {self._text.encoding}; "
+                "save the file again as UTF-8"
+            ) from None
+        except OSError as error:
+            raise UnreadableFile(f"{self.name}: reading failed after line {number}: {error}") from None
+
+    def _decoded(self, encoding: str | None) -> io.TextIOWrapper:
+        head = self._binary.peek(4)[:4]
+        for signature, problem in _NOT_TEXT.items():
+            if head.startswith(signature):
+                raise UnreadableFile(f"{self.name}: {problem}")
+        marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
+        chosen = marked or encoding or _ZERO_BYTES.get(tuple(byte == 0 for byte in head), "utf-8")
+        try:
+            errors = "surrogateescape" if codecs.lookup(chosen).name == "utf-8" else "strict"
+            return io.TextIOWrapper(self._binary, chosen, errors)
+        except LookupError:
+            raise UnreadableFile(
+                f"{self.name}: {chosen!r} is not a text encoding; name one like utf-8 or windows-1252"
+            ) from None
