@@ -114,7 +114,9 @@ class KafkaAdmin:
             if topic.keep == "forever":
                 needed |= {"retention.ms": "-1", "retention.bytes": "-1"}
             resource = ConfigResource(ResourceType.TOPIC, name)
-            found = self._admin.describe_configs([resource], request_timeout=TIMEOUT_SECONDS)[resource].result()
+            found = self._admin.describe_configs([resource], request_timeout=TIMEOUT_SECONDS)[
+                resource
+            ].result()
             for setting, value in needed.items():
                 if found[setting].value != value:
                     raise ServiceError(

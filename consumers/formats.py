@@ -1,0 +1,117 @@
+"""What the service stores: one version byte, then a MessagePack map. Fields may be added, never changed."""
+
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+from typing import TypeVar
+
+import msgspec
+
+from consumers.errors import ServiceError
+from consumers.log import MAX_RECORD_BYTES
+
+VERSION = b"\x01"
+
+Stored = TypeVar("Stored", bound=msgspec.Struct)
+
+
+class JournalBatch(msgspec.Struct, array_like=True):
+    """One engine time (RFC 3339) and its events as (source, JSON as received). No events: a clock tick."""
+
+    time: str
+    entries: list[tuple[str, bytes]]
+
+
+class JournalRecord(msgspec.Struct):
+    """`sequence` counts a shard's records from 1 with no gaps. `written_at` (Unix time) is for metrics."""
+
+    sequence: int
+    written_at: float
+    batches: list[JournalBatch]
+
+
+class SequencerState(msgspec.Struct):
+    """The sequencer after a commit. `admission` and `directory` are deltas in the changelog, else whole."""
+
+    offsets: list[tuple[str, int, int]]  # topic, partition, next offset to read
+    clock: str | None
+    sequences: list[int]  # of each shard's last journal record
+    admission: bytes
+    directory: bytes
+
+
+class SequencerSnapshot(msgspec.Struct):
+    """The whole state, and where the changelog goes on from it."""
+
+    state: SequencerState
+    changelog_offset: int
+
+
+class Progress(msgspec.Struct, frozen=True):
+    """How far a shard's outputs are published; committed in the same transaction as they are."""
+
+    lineage: str  # drawn at the shard's first start, to tell this log from an earlier one of the same name
+    epoch: int  # rises with each owner
+    offset: int = 0  # the next to read in the journal
+    sequence: int = 0  # of the last journal record applied
+    snapshot_sequence: int = 0
+
+
+class ShardSnapshot(msgspec.Struct):
+    """The engine at a point in the journal: a snapshot in the log, or a checkpoint in Redis."""
+
+    progress: Progress
+    engine: bytes
+
+
+class Chunk(msgspec.Struct):
+    """A piece of a stored value. A value's pieces lie at consecutive offsets, in one transaction."""
+
+    index: int
+    count: int
+    data: bytes
+
+
+def pack(value: msgspec.Struct) -> bytes:
+    """The stored form of `value`."""
+    return VERSION + msgspec.msgpack.encode(value)
+
+
+def unpack(raw: bytes, kind: type[Stored], place: str) -> Stored:
+    """Read a stored value; `place` names it in the error."""
+    if raw[:1] != VERSION:
+        raise ServiceError(
+            f"{place} is not in stored format {VERSION[0]}. Run the release that wrote it, or a later one, "
+            "and let no other program write there"
+        )
+    try:
+        return msgspec.msgpack.decode(memoryview(raw)[1:], type=kind)
+    except msgspec.DecodeError as error:
+        raise ServiceError(f"{place} is damaged ({error}); restore it from a backup") from None
+
+
+def to_chunks(value: msgspec.Struct) -> list[bytes]:
+    """A value of any size as records that fit the log."""
+    raw = pack(value)
+    starts = range(0, len(raw), MAX_RECORD_BYTES)
+    return [
+        pack(Chunk(index, len(starts), raw[start : start + MAX_RECORD_BYTES]))
+        for index, start in enumerate(starts)
+    ]
+
+
+def from_chunks(records: Iterable[bytes], kind: type[Stored], place: str) -> Iterator[Stored]:
+    """The values in a run of records that starts at a value's first piece."""
+    pieces: list[bytes] = []
+    for record in records:
+        chunk = unpack(record, Chunk, place)
+        if chunk.index != len(pieces):
+            raise ServiceError(f"{place} lacks a piece of a stored value; restore it from a backup")
+        pieces.append(chunk.data)
+        if len(pieces) == chunk.count:
+            yield unpack(b"".join(pieces), kind, place)
+            pieces = []
+
+
+def time_to_text(time: datetime | None) -> str | None:
+    """RFC 3339 with the time's own offset, which a MessagePack timestamp would drop."""
+    return time.isoformat() if time else None

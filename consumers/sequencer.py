@@ -1,0 +1,168 @@
+"""The sequencer: validates input, admits each event once, and gives every shard one total order.
+
+One transaction holds the journal records, the dead letters and the changelog entry with the input offsets.
+After any error the object is spent: a new one recovers from the log.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from datetime import datetime, timedelta
+
+from consumers.errors import ServiceError
+from consumers.formats import SequencerSnapshot, SequencerState, time_to_text, to_chunks
+from consumers.journal import JournalDraft
+from consumers.log import Log, Message, Partition
+from consumers.merge import Arrival, Merger
+from consumers.metrics import Metrics
+from consumers.scanner import Scanner
+from consumers.settings import Settings
+from consumers.timing import SYSTEM_CLOCKS, Clocks, Interval
+from consumers.topics import SEQUENCER_CHANGELOG, SEQUENCER_SNAPSHOTS
+from engine import Admission, Directory, Entry
+from schemas.codec import InvalidEvent, encode
+from schemas.outputs import DeadLetter
+
+_CHANGELOG = Partition(SEQUENCER_CHANGELOG)
+_SNAPSHOTS = Partition(SEQUENCER_SNAPSHOTS)
+_DISCOVERY_SECONDS = 10
+
+
+class Sequencer:
+    """Creating one fences the previous sequencer and takes over from its last commit."""
+
+    def __init__(
+        self, log: Log, settings: Settings, metrics: Metrics, clocks: Clocks = SYSTEM_CLOCKS
+    ) -> None:
+        self._log = log
+        self._settings = settings
+        self._metrics = metrics
+        self._clocks = clocks
+        self._tick = Interval(settings.tick_seconds, clocks)
+        self._snapshot = Interval(settings.snapshot_seconds, clocks)
+        self._discovery = Interval(_DISCOVERY_SECONDS, clocks)
+        self._has_changes_since_snapshot = False
+        with ExitStack() as resources:
+            self._writer = resources.enter_context(closing(log.writer("sequencer")))
+            self._recover()
+            merger = Merger(
+                log,
+                self._offsets,
+                limit=settings.batch_events,
+                patience_seconds=settings.merge_wait_seconds,
+                monotonic=clocks.monotonic,
+            )
+            self._merger = resources.enter_context(closing(merger))
+            merger.discover()
+            self._resources = resources.pop_all()
+
+    def step(self, timeout_seconds: float) -> None:
+        """Journal what has arrived, or a clock tick if one is due."""
+        if self._discovery.is_due:
+            self._merger.discover()
+            self._discovery.restart()
+        arrivals = self._merger.poll(timeout_seconds)
+        is_tick_due = self._settings.clock == "wall" and self._tick.is_due
+        if arrivals or is_tick_due or self._merger.offsets() != self._offsets:
+            self._sequence(arrivals, is_tick_due)
+        self._metrics.input_backlog.set(self._merger.backlog())
+        if self._snapshot.is_due:
+            self.save()
+
+    def save(self) -> None:
+        """Write a snapshot and drop the changelog before it, so that the next start is quick."""
+        if self._has_changes_since_snapshot:
+            ends = self._log.ends([_CHANGELOG, _SNAPSHOTS])
+            state = self._state(self._admission.snapshot(), self._directory.snapshot())
+            chunks = to_chunks(SequencerSnapshot(state, ends[_CHANGELOG]))
+            self._commit([Message(SEQUENCER_SNAPSHOTS, chunk, 0) for chunk in chunks])
+            self._has_changes_since_snapshot = False
+            for partition, end in ends.items():
+                self._log.trim(partition, end)
+        self._snapshot.restart()
+
+    def close(self) -> None:
+        self._metrics.input_backlog.set(0)
+        self._resources.close()
+
+    def _recover(self) -> None:
+        window = timedelta(days=self._settings.duplicate_window_days)
+        with closing(Scanner(self._log)) as scanner:
+            snapshot = scanner.last_value(_SNAPSHOTS, SequencerSnapshot)
+            if snapshot is None:
+                state = SequencerState([], None, [0] * self._settings.shards, b"", b"")
+                self._admission, self._directory = Admission(window), Directory(self._settings.shards)
+            else:
+                state = snapshot.state
+                self._admission = Admission.restore(state.admission, window)
+                self._directory = Directory.restore(state.directory)
+            for state in scanner.values(
+                _CHANGELOG, snapshot.changelog_offset if snapshot else 0, SequencerState
+            ):
+                self._admission.apply_changes(state.admission)
+                self._directory.apply_changes(state.directory)
+                self._has_changes_since_snapshot = True
+        if len(state.sequences) != self._settings.shards:
+            raise ServiceError(f"this log has {len(state.sequences)} shards; set `shards` to that")
+        self._offsets = {Partition(topic, number): offset for topic, number, offset in state.offsets}
+        self._clock = datetime.fromisoformat(state.clock) if state.clock else None
+        self._sequences = state.sequences
+
+    def _sequence(self, arrivals: Sequence[Arrival], is_tick_due: bool) -> None:
+        now = self._clocks.now()
+        clock_before = self._clock
+        if self._settings.clock == "wall" and (arrivals or is_tick_due):
+            self._clock = max(now, self._clock or now)
+            self._tick.restart()
+        drafts = [JournalDraft(shard) for shard in range(self._settings.shards)]
+        results: Counter[tuple[str, str]] = Counter()
+        messages: list[Message] = []
+        for arrival in arrivals:
+            verdict = self._admit(arrival, drafts)
+            if isinstance(verdict, DeadLetter):
+                messages.append(Message(verdict.topic, encode(verdict), key=verdict.key))
+            results[arrival.record.partition.topic, _result(verdict)] += 1
+        for shard, draft in enumerate(drafts):
+            if self._clock is not None and self._clock != clock_before:
+                draft.move_to(self._clock.isoformat())
+            records = draft.messages(self._sequences[shard], now.timestamp())
+            self._sequences[shard] += len(records)
+            messages += records
+        self._offsets = self._merger.offsets()
+        self._commit(messages)
+        self._has_changes_since_snapshot = True
+        for labels, count in results.items():
+            self._metrics.events.labels(*labels).inc(count)
+
+    def _admit(self, arrival: Arrival, drafts: Sequence[JournalDraft]) -> Entry | DeadLetter | None:
+        """Put an event in its shards' drafts. Only an admitted event moves the event clock."""
+        _, record, event = arrival
+        source = f"{self._settings.prefix}.{record.partition}@{record.offset}"
+        if isinstance(event, InvalidEvent):
+            return DeadLetter.of_raw(record.value, source, event, self._clock)
+        time = self._clock
+        if time is None or (self._settings.clock == "event" and event.time > time):
+            time = event.time
+        verdict = self._admission.admit(Entry(event, source), time)
+        if isinstance(verdict, Entry):
+            self._clock = time
+            shard, time_text = self._directory.route(event), time.isoformat()
+            for draft in drafts if shard is None else (drafts[shard],):
+                draft.add(time_text, source, record.value)
+        return verdict
+
+    def _commit(self, messages: list[Message]) -> None:
+        changes = self._state(self._admission.take_changes(), self._directory.take_changes())
+        changelog = [Message(SEQUENCER_CHANGELOG, chunk, 0) for chunk in to_chunks(changes)]
+        with self._metrics.commit_seconds.labels("sequencer").time():
+            self._writer.commit(messages + changelog)
+
+    def _state(self, admission: bytes, directory: bytes) -> SequencerState:
+        offsets = [(topic, number, offset) for (topic, number), offset in self._offsets.items()]
+        return SequencerState(offsets, time_to_text(self._clock), self._sequences, admission, directory)
+
+
+def _result(verdict: Entry | DeadLetter | None) -> str:
+    if verdict is None:
+        return "repeat"
+    return "rejected" if isinstance(verdict, DeadLetter) else "admitted"

@@ -1,0 +1,165 @@
+"""The service: the chosen roles, their Redis, and their metrics and health, in one process."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+from types import FrameType
+from typing import Self
+
+import structlog
+
+from consumers.backend import Backend
+from consumers.cache_writer import ShardCache
+from consumers.embedded import try_lock
+from consumers.errors import ServiceError
+from consumers.metrics import Metrics
+from consumers.monitoring import Health, MonitoringServer, configure_logging
+from consumers.roles import Role, Task
+from consumers.sequencer import Sequencer
+from consumers.settings import Settings
+from consumers.topics import JOURNAL, SEQUENCER_CHANGELOG, all_topics
+from consumers.worker import ShardWorker
+from engine import warm_up
+
+ROLES = ("sequencer", "worker")
+
+logger = structlog.get_logger()
+
+
+class Service:
+    """A context manager that runs `roles` in background threads.
+
+    An error that recovery cannot mend stops the role it struck; `check` and leaving the block raise it.
+    """
+
+    def __init__(self, settings: Settings, roles: Sequence[str] = ROLES) -> None:
+        if not roles or not set(roles) <= set(ROLES):
+            raise ServiceError(f"cannot run the roles {list(roles)}; choose from {', '.join(ROLES)}")
+        self.settings = settings
+        self.metrics = Metrics()
+        self._role_names = [name for name in ROLES if name in roles]
+        self._roles: list[Role] = []
+        self._failure: Exception | None = None
+        self._stopping = threading.Event()
+
+    def __enter__(self) -> Self:
+        if not structlog.is_configured():
+            configure_logging(self.settings.logging)
+        with ExitStack() as resources:
+            self._start(resources)
+            self._resources = resources.pop_all()
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        self._resources.close()
+        logger.info("stopped")
+        if kind is None or issubclass(kind, ServiceError):
+            self.check()  # a failure here is the likely cause of the caller's own error
+
+    @property
+    def http_port(self) -> int:
+        """The port of `/metrics`, `/healthz` and `/readyz`."""
+        return self._http.server_port
+
+    def health(self) -> Health:
+        """Alive until something fails for good; ready once every role has recovered what it was given."""
+        roles = list(self._roles)
+        alive = self._failure is None and all(role.is_alive for role in roles)
+        ready = alive and len(roles) == len(self._role_names) and all(role.is_ready for role in roles)
+        return Health(alive, ready, {role.name: role.running for role in roles})
+
+    def check(self) -> None:
+        """Raise the error that stopped a role, if one did."""
+        if self._failure is not None:
+            raise self._failure
+
+    def wait_until_ready(self, timeout: float = 60) -> None:
+        """Wait up to `timeout` seconds for every role to be ready."""
+        deadline = time.monotonic() + timeout
+        while not self.health().ready:
+            self.check()
+            if time.monotonic() > deadline:
+                raise ServiceError(f"the service is not ready after {timeout:g} s; see its log")
+            time.sleep(0.02)
+
+    def _start(self, resources: ExitStack) -> None:
+        self._backend = backend = resources.enter_context(closing(Backend(self.settings)))
+        if backend.is_self_contained:
+            self._lock_data_folder(resources)
+        server = MonitoringServer(self.settings.http, self.metrics.registry, self.health)
+        self._http = resources.enter_context(closing(server))
+        backend.ensure_redis()
+        backend.log.prepare(all_topics(self.settings.shards))
+        keeper = threading.Thread(target=self._keep_redis_running, name="redis-keeper", daemon=True)
+        keeper.start()
+        resources.callback(keeper.join)
+        resources.callback(self._stopping.set)
+        if "worker" in self._role_names:
+            warm_up()
+            self._start_role("worker", JOURNAL, self._open_worker, resources)
+        if "sequencer" in self._role_names:
+            self._start_role("sequencer", SEQUENCER_CHANGELOG, self._open_sequencer, resources)
+        logger.info(
+            "started",
+            roles=self._role_names,
+            log="kafka" if self.settings.kafka.bootstrap else "redis-streams",
+            embedded_redis=backend.embedded_url,
+            clock=self.settings.clock,
+            http_port=self.http_port,
+        )
+
+    def _lock_data_folder(self, resources: ExitStack) -> None:
+        lock = try_lock(self.settings.data_dir / "service.lock")
+        if lock is None:
+            raise ServiceError(
+                f"another process is running on {self.settings.data_dir}; stop it, or choose another `data_dir`"
+            )
+        resources.enter_context(lock)
+
+    def _start_role(
+        self, name: str, topic: str, open_task: Callable[[int], Task], resources: ExitStack
+    ) -> None:
+        role = Role(name, self._backend.log.join(name, topic), open_task, self.metrics, self._fail)
+        resources.callback(role.stop)
+        self._roles.append(role)
+
+    def _open_sequencer(self, _partition: int) -> Task:
+        return Sequencer(self._backend.log, self.settings, self.metrics)
+
+    def _open_worker(self, shard: int) -> Task:
+        cache = ShardCache(shard, self._backend.redis, self.settings, self.metrics)
+        return ShardWorker(shard, self._backend.log, cache, self.settings, self.metrics)
+
+    def _keep_redis_running(self) -> None:
+        """The embedded server may crash, or end with the other process that hosted it."""
+        try:
+            while not self._stopping.wait(0.25):
+                self._backend.ensure_redis()
+        except Exception as error:
+            self._fail(error)
+
+    def _fail(self, error: Exception) -> None:
+        logger.error("cannot go on", cause=str(error), exc_info=not isinstance(error, ServiceError) and error)
+        self._failure = self._failure or error
+
+
+def run(settings: Settings, roles: Sequence[str] = ROLES) -> None:
+    """Run until SIGINT or SIGTERM, then stop cleanly. A second signal ends the process at once."""
+    signals = (signal.SIGINT, signal.SIGTERM)
+    received: list[int] = []
+
+    def on_signal(number: int, _frame: FrameType | None) -> None:
+        received.append(number)
+        for each in signals:
+            signal.signal(each, signal.SIG_DFL)
+
+    configure_logging(settings.logging)
+    with ExitStack() as stack:
+        for number in signals:
+            stack.callback(signal.signal, number, signal.signal(number, on_signal))
+        service = stack.enter_context(Service(settings, roles))
+        while not received:
+            service.check()
+            time.sleep(0.1)

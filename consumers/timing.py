@@ -1,0 +1,36 @@
+"""The clocks that the roles read, so that a test or a simulation can supply its own."""
+
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+
+def _utc_now() -> datetime:
+    return datetime.now(UTC)
+
+
+class Clocks(NamedTuple):
+    """`now` stamps batches under the wall clock; `monotonic`, in seconds, paces periodic work."""
+
+    now: Callable[[], datetime] = _utc_now
+    monotonic: Callable[[], float] = time.monotonic
+
+
+SYSTEM_CLOCKS = Clocks()
+
+
+class Interval:
+    """Tells when periodic work is next due."""
+
+    def __init__(self, seconds: float, clocks: Clocks) -> None:
+        self._seconds = seconds
+        self._monotonic = clocks.monotonic
+        self.restart()
+
+    @property
+    def is_due(self) -> bool:
+        return self._monotonic() >= self._due
+
+    def restart(self) -> None:
+        self._due = self._monotonic() + self._seconds

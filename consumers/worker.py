@@ -1,0 +1,126 @@
+"""The worker of one shard: applies the journal to the engine and publishes what comes out.
+
+The order of a step: apply; commit outputs and progress in one transaction; update Redis; checkpoint.
+Redis therefore never shows what is not committed. After any error the object is spent: a new one recovers.
+"""
+
+import uuid
+from collections import deque
+from contextlib import ExitStack, closing
+
+from msgspec.structs import replace
+
+from consumers.cache_writer import ShardCache
+from consumers.formats import Progress, ShardSnapshot, to_chunks
+from consumers.journal import batches_of, read_record
+from consumers.log import Log, Message, Partition, Record
+from consumers.metrics import Metrics
+from consumers.recovery import committed_progress, rebuild
+from consumers.settings import Settings
+from consumers.timing import SYSTEM_CLOCKS, Clocks, Interval
+from consumers.topics import JOURNAL, SHARD_PROGRESS, SHARD_SNAPSHOTS
+from schemas.codec import encode
+from schemas.outputs import Output
+
+_RECORDS_PER_POLL = 64
+
+
+class ShardWorker:
+    """Creating one fences the shard's previous worker and takes over from its last commit."""
+
+    def __init__(
+        self,
+        shard: int,
+        log: Log,
+        cache: ShardCache,
+        settings: Settings,
+        metrics: Metrics,
+        clocks: Clocks = SYSTEM_CLOCKS,
+    ) -> None:
+        self._shard = shard
+        self._log = log
+        self._cache = cache
+        self._batch_events = settings.batch_events
+        self._metrics = metrics
+        self._clocks = clocks
+        self._checkpoint = Interval(settings.checkpoint_seconds, clocks)
+        self._snapshot = Interval(settings.snapshot_seconds, clocks)
+        self._checkpoint_sequence = 0
+        self._unapplied: deque[Record] = deque()
+        with ExitStack() as resources:
+            self._writer = resources.enter_context(closing(log.writer(f"shard-{shard}")))
+            previous = committed_progress(log, shard) or Progress(uuid.uuid4().hex, epoch=0)
+            # Only the unfenced writer can commit this, so no two workers ever hold the same epoch.
+            self._commit([], replace(previous, epoch=previous.epoch + 1))
+            self._engine = rebuild(log, shard, settings.shards, self._progress, cache.read_checkpoint())
+            self._reader = resources.enter_context(closing(log.reader()))
+            self._reader.follow(Partition(JOURNAL, shard), self._progress.offset)
+            cache.update(self._engine, self._progress, [])
+            metrics.observe_shard(shard, self._engine)
+            self._resources = resources.pop_all()
+
+    def step(self, timeout_seconds: float) -> None:
+        """Publish the outputs of the next journal records, if there are any."""
+        if not self._unapplied:
+            self._unapplied.extend(self._reader.poll(_RECORDS_PER_POLL, timeout_seconds))
+        if self._unapplied:
+            self._publish()
+        else:
+            self._cache.keep_alive(self._engine, self._progress)
+        if self._snapshot.is_due:
+            self.save()
+        elif self._checkpoint.is_due:
+            self._save_checkpoint()
+
+    def save(self) -> None:
+        """Write a snapshot to the log and drop the older ones, so that the next start is quick."""
+        if self._progress.snapshot_sequence != self._progress.sequence:
+            ends = self._log.ends(
+                [Partition(name, self._shard) for name in (SHARD_PROGRESS, SHARD_SNAPSHOTS)]
+            )
+            progress = replace(self._progress, snapshot_sequence=self._progress.sequence)
+            chunks = to_chunks(ShardSnapshot(progress, self._engine.snapshot()))
+            self._commit([Message(SHARD_SNAPSHOTS, chunk, self._shard) for chunk in chunks], progress)
+            for partition, end in ends.items():
+                self._log.trim(partition, end)
+        self._snapshot.restart()
+
+    def close(self) -> None:
+        self._metrics.forget_shard(self._shard)
+        self._resources.close()
+
+    def _publish(self) -> None:
+        outputs, progress, written_at = self._apply()
+        messages = [Message(output.topic, encode(output), key=output.key) for output in outputs]
+        self._commit(list(messages), progress)
+        self._metrics.observe_outputs(outputs)
+        self._metrics.journal_delay_seconds.observe(max(0, self._clocks.now().timestamp() - written_at))
+        self._metrics.observe_shard(self._shard, self._engine)
+        published = [(output, message.value) for output, message in zip(outputs, messages, strict=True)]
+        self._cache.update(self._engine, progress, published)
+
+    def _apply(self) -> tuple[list[Output], Progress, float]:
+        """Apply a commit's worth of records; return their outputs, the progress and the oldest one's time."""
+        outputs: list[Output] = []
+        progress, written_at, events = self._progress, [], 0
+        while self._unapplied and events < self._batch_events:
+            record = self._unapplied.popleft()
+            content = read_record(record, progress.sequence)
+            for batch in batches_of(content):
+                outputs += self._engine.apply(batch)
+                events += len(batch.entries)
+            progress = replace(progress, offset=record.offset + 1, sequence=content.sequence)
+            written_at.append(content.written_at)
+        return outputs, progress, written_at[0]
+
+    def _commit(self, messages: list[Message], progress: Progress) -> None:
+        messages += [Message(SHARD_PROGRESS, chunk, self._shard) for chunk in to_chunks(progress)]
+        with self._metrics.commit_seconds.labels("worker").time():
+            self._writer.commit(messages)
+        self._progress = progress
+
+    def _save_checkpoint(self) -> None:
+        if self._progress.sequence > max(self._checkpoint_sequence, self._progress.snapshot_sequence):
+            self._cache.write_checkpoint(ShardSnapshot(self._progress, self._engine.snapshot()))
+            self._checkpoint_sequence = self._progress.sequence
+        self._checkpoint.restart()
