@@ -8,7 +8,7 @@ PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check 
 
 help:
 	@echo 'make install  create .venv, with the command .venv/bin/margin'
-	@echo 'make demo     show a simulated market    (ARGS="--seconds 30")'
+	@echo 'make demo     a simulated market, 1 min  (ARGS="--seconds 30")'
 	@echo 'make test     run the tests              (ARGS="-m \"not kafka\"")'
 	@echo 'make lint     check style, format and types'
 	@echo 'make kafka    run a local Apache Kafka   (ARGS="--port 9092"; needs Java 17 and Maven)'
@@ -16,7 +16,7 @@ help:
 install: $(VENV)/.installed
 
 demo: $(VENV)/.installed
-	@$(BIN)/margin demo $(ARGS)
+	@$(BIN)/margin demo $(or $(ARGS),--seconds 60)
 
 test: $(VENV)/.installed-test
 	$(BIN)/python -m pytest $(ARGS)

@@ -1,0 +1,41 @@
+"""The `margin` command. Each subcommand is a module of `desk.commands`."""
+
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from desk.commands import demo, replay, run, send
+from desk.exits import errors_reported
+
+app = typer.Typer(
+    name="margin",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Exit status: 0 clean, 1 finished with rejected or parked input, 2 could not run.",
+)
+for command in (demo.demo, replay.replay, run.run, send.send):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"margin-engine {version('margin-engine')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _margin(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Intraday margins and margin calls for energy and commodity clearing."""
+
+
+def main() -> None:
+    with errors_reported():
+        app()

@@ -1,0 +1,54 @@
+"""`margin run`: the service."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from desk.commands.options import Config, DataDir, Kafka, Prefix, Redis
+
+
+class Clock(StrEnum):
+    WALL = "wall"
+    EVENT = "event"
+
+
+def run(
+    role: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Run only `sequencer` or `worker`; may be repeated. Default: all."),
+    ] = None,
+    clock: Annotated[
+        Clock | None, typer.Option(help="What engine time follows; `event` suits past days. Default: wall.")
+    ] = None,
+    shards: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Journal partitions, fixed at the first start. Default: 2."),
+    ] = None,
+    host: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Serves metrics and health. Default: 127.0.0.1.")
+    ] = None,
+    port: Annotated[
+        int | None, typer.Option(metavar="P", help="Its port; 0 takes a free one. Default: 9464.")
+    ] = None,
+    config: Config = None,
+    data_dir: DataDir = None,
+    kafka: Kafka = None,
+    redis: Redis = None,
+    prefix: Prefix = None,
+) -> None:
+    """Run the service, embedded or on Kafka, until Ctrl-C or SIGTERM."""
+    from consumers import service
+    from consumers.settings import load_settings
+
+    settings = load_settings(
+        config,
+        data_dir=data_dir,
+        clock=clock and clock.value,
+        shards=shards,
+        prefix=prefix,
+        kafka={"bootstrap": kafka},
+        redis={"url": redis},
+        http={"host": host, "port": port},
+    )
+    service.run(settings, role or service.ROLES)

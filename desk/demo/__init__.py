@@ -1,0 +1,1 @@
+"""A seeded simulated market, and the views of it that `margin demo` shows."""

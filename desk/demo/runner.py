@@ -1,0 +1,128 @@
+"""Drives the simulated market through the embedded service, and reads the results back as a client."""
+
+import math
+import signal
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from consumers.client import Client
+from consumers.service import Service
+from consumers.settings import HttpSettings, LoggingSettings, Settings
+from desk.demo.market import MINUTES_A_DAY, STEP, Market
+from desk.demo.picture import Picture
+from desk.demo.view import Show, print_summary, view
+from desk.terminal import console
+from schemas.outputs import MarginCall, Settlement
+
+USUAL_MINUTES_A_SECOND = 15
+#: A short run is paced so that its first day closes after this share of it.
+SHARE_FOR_FIRST_DAY = 0.9
+_NAP_SECONDS = 0.05
+
+
+class Simulation:
+    """The market and the service in lock step, so that a seed fixes the calls on any machine."""
+
+    def __init__(self, market: Market, client: Client) -> None:
+        self.market = market
+        self._client = client
+        self._call_steps: dict[tuple[str, int], MarginCall] = {}
+        self._settlements: list[Settlement] = []
+        self.picture = self._publish(market.set_up())
+
+    def step(self) -> None:
+        margins = {margin.account: margin for margin in self.picture.accounts}
+        self.picture = self._publish(self.market.step(margins, self.picture.open_calls))
+
+    def _publish(self, events: list[bytes]) -> Picture:
+        self._client.send(events)
+        self._client.wait_until_processed()
+        open_calls = self._client.open_calls()
+        if self._calls_moved(open_calls):
+            calls = [each for each in self._client.read(MarginCall.topic) if isinstance(each, MarginCall)]
+            for call in sorted(calls, key=lambda call: (call.time, call.account)):
+                self._call_steps.setdefault((call.call_id, call.sequence), call)
+        if self.market.is_closed:
+            settlements = self._client.read(Settlement.topic)
+            self._settlements = [each for each in settlements if isinstance(each, Settlement)]
+            self._settlements.sort(key=lambda settlement: (settlement.business_date, settlement.account))
+        return Picture(
+            time=self.market.feed.now,
+            events_sent=self.market.feed.count,
+            accounts=self._client.margins(),
+            open_calls=open_calls,
+            call_history=list(self._call_steps.values()),
+            settlements=self._settlements,
+        )
+
+    def _calls_moved(self, open_calls: list[MarginCall]) -> bool:
+        """Whether the open calls differ from those in the history; reading the topic is much dearer."""
+        latest = {call.call_id: call for call in self._call_steps.values()}
+        known = {(call.call_id, call.sequence) for call in latest.values() if call.open}
+        return known != {(call.call_id, call.sequence) for call in open_calls}
+
+
+class Pace:
+    """Spaces the steps in wall time and says when the run is over."""
+
+    def __init__(self, seconds: float | None, speed: float | None, signals: list[int]) -> None:
+        to_fit_a_day = MINUTES_A_DAY / (seconds * SHARE_FOR_FIRST_DAY) if seconds else 0
+        self._step_seconds = STEP.total_seconds() / 60 / (speed or max(USUAL_MINUTES_A_SECOND, to_fit_a_day))
+        self._next_step = time.monotonic()
+        self._end = self._next_step + (math.inf if seconds is None else seconds)
+        self._signals = signals
+
+    def wait_for_step(self) -> bool:
+        """False once the time is up or a signal has come."""
+        self._next_step = max(self._next_step + self._step_seconds, time.monotonic())
+        while not self._signals and (now := time.monotonic()) < self._end:
+            if now >= self._next_step:
+                return True
+            time.sleep(min(self._next_step - now, _NAP_SECONDS))
+        return False
+
+
+def run_demo(*, seconds: float | None, days: int | None, port: int, speed: float | None, seed: int) -> None:
+    out = console()
+    if out.is_terminal:
+        out.print("Starting the embedded service; the first start compiles its kernels.", style="dim")
+    with _signals_noted() as signals, _embedded_service(port) as (service, client):
+        simulation = Simulation(Market(seed), client)
+        with view(out, f"http://{service.settings.http.host}:{service.http_port}/metrics") as show:
+            _play(simulation, Pace(seconds, speed, signals), days, show)
+    print_summary(out, simulation.picture)
+
+
+def _play(simulation: Simulation, pace: Pace, days: int | None, show: Show) -> None:
+    while simulation.market.days_closed != days and pace.wait_for_step():
+        simulation.step()
+        show(simulation.picture)
+
+
+@contextmanager
+def _embedded_service(port: int) -> Iterator[tuple[Service, Client]]:
+    with TemporaryDirectory(prefix="margin-demo-") as folder:
+        # Built without the environment: a user's settings must never take made-up trades to a real broker.
+        settings = Settings.model_construct(
+            data_dir=Path(folder),
+            clock="event",
+            http=HttpSettings(port=port),
+            logging=LoggingSettings(level="error"),
+        )
+        with Service(settings) as service, Client(settings) as client:
+            service.wait_until_ready()
+            yield service, client
+
+
+@contextmanager
+def _signals_noted() -> Iterator[list[int]]:
+    """Note the signals that end a run, so that it finishes its step and cleans up."""
+    received: list[int] = []
+    with ExitStack() as stack:
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            previous = signal.signal(number, lambda caught, _frame: received.append(caught))
+            stack.callback(signal.signal, number, previous)
+        yield received
