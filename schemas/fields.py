@@ -19,7 +19,7 @@ from pydantic import (
 
 MAX_WHOLE_DIGITS = 15
 MAX_DECIMAL_PLACES = 18
-FIRST_YEAR, LAST_YEAR = 1990, 2199
+FIRST_YEAR, LAST_YEAR = 2000, 2099  # the span of the holiday calendars
 
 _DECIMAL_PATTERN = r"[+-]?[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]{1,3})?"
 _DECIMAL = re.compile(_DECIMAL_PATTERN)
@@ -60,7 +60,7 @@ def _within_years(day: date) -> None:
 
 
 def parse_time(value: object) -> datetime:
-    """An RFC 3339 time. The result has a fixed offset, so that it compares by instant across clock changes."""
+    """An RFC 3339 time, with a fixed offset so that it compares by instant across clock changes."""
     if isinstance(value, str) and _RFC_3339.fullmatch(value):
         moment = datetime.fromisoformat(value.upper())
     elif isinstance(value, datetime) and (offset := value.utcoffset()) is not None:

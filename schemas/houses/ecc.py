@@ -61,6 +61,12 @@ class Release(Parameters):
     release_time: TimeOfDay = time(18)
     storable_cutoff: TimeOfDay = time(16)
 
+    @model_validator(mode="after")
+    def _on_a_mark(self) -> Self:
+        if self.release_time != time(self.release_time.hour, self.release_time.minute // 10 * 10):
+            raise ValueError("release_time: must be a ten-minute mark")
+        return self
+
 
 class ScanRange(Parameters):
     """A future's price scan range, in its currency per lot."""

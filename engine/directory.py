@@ -1,0 +1,62 @@
+"""Which shard holds which account."""
+
+from hashlib import blake2b
+from typing import Self
+
+import msgspec
+
+from engine import storage
+from engine.houses import HOUSE_NAMES, house_type
+from schemas.events import Account, Event
+
+
+class _State(msgspec.Struct):
+    shards: int
+    owners: dict[str, int] = {}
+
+
+def account_of(event: Event) -> str | None:
+    return getattr(event, "account", None)
+
+
+class Directory:
+    """Places an account when it first appears, with those it may net with. It never moves."""
+
+    def __init__(self, shards: int) -> None:
+        self.shards = shards
+        self._owners: dict[str, int] = {}
+        self._new: dict[str, int] = {}
+
+    def owner(self, account: str | None) -> int | None:
+        return None if account is None else self._owners.get(account)
+
+    def route(self, event: Event) -> int | None:
+        """The one shard that needs this event, or `None` if all do.
+
+        All shards park the events of an unknown account, and learn from its `account` event who keeps them.
+        """
+        if not isinstance(event, Account):
+            return self.owner(account_of(event))
+        if event.account not in self._owners and event.house in HOUSE_NAMES:
+            key = event.house if house_type(event.house).nets_across_members else event.member
+            shard = int.from_bytes(blake2b(key.encode(), digest_size=8).digest()) % self.shards
+            self._owners[event.account] = self._new[event.account] = shard
+        return None
+
+    def take_changes(self) -> bytes:
+        """What has changed since the last call, for `apply_changes` on a copy."""
+        new, self._new = self._new, {}
+        return storage.dump("directory", _State(self.shards, new))
+
+    def apply_changes(self, changes: bytes) -> None:
+        self._owners.update(storage.load("directory", _State, changes).owners)
+
+    def snapshot(self) -> bytes:
+        return storage.dump("directory", _State(self.shards, self._owners))
+
+    @classmethod
+    def restore(cls, snapshot: bytes) -> Self:
+        state = storage.load("directory", _State, snapshot)
+        directory = cls(state.shards)
+        directory._owners = state.owners
+        return directory

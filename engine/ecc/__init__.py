@@ -1,0 +1,5 @@
+"""European Commodity Clearing."""
+
+from engine.ecc.house import Ecc
+
+HOUSE = Ecc

@@ -1,0 +1,56 @@
+"""Integer arithmetic for the array path, and the decorator that compiles a kernel."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from engine.house import OUT_OF_RANGE
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+#: Names for signatures: whole numbers, and contiguous arrays of them with one, two and three axes.
+INT, VECTOR, MATRIX, CUBE = "int64", "int64[::1]", "int64[:, ::1]", "int64[:, :, ::1]"
+
+
+def kernel(*argument_types: str) -> Callable[[Function], Function]:
+    """Compiles a function when its module is imported, and caches the result on disk.
+
+    With no types it is a step of other kernels, and is compiled with them.
+    """
+    signatures = [f"({', '.join(argument_types)},)"] if argument_types else []
+    return cast(Callable[[Function], Function], numba.njit(*signatures, cache=True, nogil=True))
+
+
+@kernel()
+def divide(amount: int, divisor: int) -> int:
+    """`amount / divisor`, rounded half away from zero; `divisor` is positive."""
+    whole = (abs(amount) + divisor // 2) // divisor
+    return whole if amount >= 0 else -whole
+
+
+@kernel()
+def scale(amount: int, numerator: int, denominator: int) -> int:
+    """`amount * numerator / denominator`, exact and rounded half away from zero, or ±`OUT_OF_RANGE`.
+
+    The product may need more than 64 bits. A float quotient is within 64 of the true one, so the remainder
+    that it leaves is small, and unsigned arithmetic finds that remainder whatever wraps on the way.
+    `denominator` is positive and below 2**56.
+    """
+    sign = 1 if (amount >= 0) == (numerator >= 0) else -1
+    estimate = float(abs(amount)) * float(abs(numerator)) / float(denominator)
+    if estimate >= OUT_OF_RANGE:
+        return sign * OUT_OF_RANGE
+    quotient = np.int64(estimate)
+    product = np.uint64(abs(amount)) * np.uint64(abs(numerator))
+    remainder = np.int64(product - np.uint64(quotient) * np.uint64(denominator))
+    return sign * int(quotient + (remainder + denominator // 2) // denominator)
+
+
+@kernel()
+def add(running: int, amount: int) -> int:
+    """A sum that stays `OUT_OF_RANGE` once either side has been."""
+    if abs(running) >= OUT_OF_RANGE or abs(amount) >= OUT_OF_RANGE:
+        return OUT_OF_RANGE
+    return running + amount

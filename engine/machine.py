@@ -1,0 +1,142 @@
+"""The state machine of one shard."""
+
+from datetime import UTC, datetime
+from decimal import Decimal, localcontext
+from typing import Self
+
+from engine import storage
+from engine.batch import Batch
+from engine.directory import Directory
+from engine.figure import Figure, total
+from engine.intake import Intake
+from engine.money import EXACT
+from engine.publisher import Publisher
+from engine.shard import Shard
+from engine.state import EngineState, Snapshot
+from engine.timers import earliest
+from schemas.outputs import MarginCall, MarginUpdate, Output, ParkedEvent
+
+
+class Engine:
+    """Batches in, outputs out. The same batches give the same outputs, on any machine and after any restore.
+
+    It expects each event once: `Admission` stands in front of it. It is not thread-safe.
+    """
+
+    def __init__(self, shard: int = 0, shards: int = 1) -> None:
+        if not 0 <= shard < shards:
+            raise ValueError(f"shard {shard} is not one of {shards}")
+        self._start(Shard(EngineState(shard), Directory(shards), {}))
+
+    def _start(self, shard: Shard) -> None:
+        self._shard = shard
+        self._state = shard.state
+        self._intake = Intake(shard)
+        self._publisher = Publisher(shard)
+
+    def apply(self, batch: Batch) -> list[Output]:
+        """Moves the clock to the batch's time, applies its events, then decides margins and calls once.
+
+        Marks and deadlines on the way are each decided at their own time. The clock never goes back.
+        """
+        if batch.time.utcoffset() is None:
+            raise ValueError("a batch's time needs a UTC offset")
+        with localcontext(EXACT):
+            self._advance(batch.time.astimezone(UTC))
+            for entry in batch.entries:
+                self._intake.take(entry)
+            self._publisher.publish()
+        outputs, self._shard.outputs = self._shard.outputs, []
+        return outputs
+
+    def _advance(self, target: datetime) -> None:
+        if self._state.time is not None and target <= self._state.time:
+            return
+        while (moment := self._next_timer()) is not None and moment < target:
+            self._set_clock(moment.astimezone(UTC))
+            self._publisher.publish()
+        self._set_clock(target)
+
+    def _next_timer(self) -> datetime | None:
+        moment = self._publisher.timers.next()
+        for house in self._shard.houses.values():
+            moment = earliest(moment, house.next_timer(), house.notices.timers.next())
+        return moment
+
+    def _set_clock(self, now: datetime) -> None:
+        self._state.time = self._shard.context.now = now
+        self._state.trades.forget(now.date())
+        for house in self._shard.houses.values():
+            house.tick()
+
+    @property
+    def time(self) -> datetime | None:
+        return self._state.time
+
+    @property
+    def cesm_mark(self) -> datetime | None:
+        """The latest ten-minute mark that has been worked out."""
+        return earliest(*(house.last_mark for house in self._shard.houses.values()))
+
+    def accounts(self) -> list[str]:
+        """This shard's accounts, in the order they were opened."""
+        return list(self._state.accounts)
+
+    def margin(self, account: str) -> MarginUpdate:
+        """The latest figures. Like every query, it raises `KeyError` for an account it does not hold."""
+        published = self._state.accounts[account].published
+        assert published is not None
+        return published
+
+    def explain(self, account: str) -> Figure:
+        """The requirement worked out from scratch, with a part for each component, in the house's order."""
+        state = self._state.accounts[account]
+        house = self._shard.house_of(state)
+        with localcontext(EXACT):
+            figures, count = house.explain(account), len(house.components)
+            collateral = self._state.haircuts.value(state.details, state.balances, self._state.fx)
+            return total("requirement", figures[:count], [*figures[count:], collateral]).floored()
+
+    def positions(self, account: str) -> dict[str, Decimal]:
+        """Net lots by instrument, long positive, with none that is flat."""
+        house = self._shard.house_of(self._state.accounts[account])
+        with localcontext(EXACT):
+            return {
+                name: net for name in sorted(house.held(account)) if (net := house.position(account, name))
+            }
+
+    def take_position_changes(self) -> dict[str, dict[str, Decimal]]:
+        """The net positions that have moved since the last call, by account and instrument. Zero is flat."""
+        context, changes = self._shard.context, dict[str, dict[str, Decimal]]()
+        moved, context.moved = context.moved, set()
+        with localcontext(EXACT):
+            for account, instrument in moved:
+                house = self._shard.house_of(self._state.accounts[account])
+                changes.setdefault(account, {})[instrument] = house.position(account, instrument)
+        return changes
+
+    def open_calls(self) -> list[MarginCall]:
+        return [account.calls.open for account in self._state.accounts.values() if account.calls.open]
+
+    def parked(self) -> list[ParkedEvent]:
+        """Events that all shards hold are reported by the first alone."""
+        return self._state.parking.report(with_shared=self._state.shard == 0)
+
+    @property
+    def parked_count(self) -> int:
+        parking = self._state.parking
+        return parking.own_count + (parking.shared_count if self._state.shard == 0 else 0)
+
+    def snapshot(self) -> bytes:
+        houses = {name: house.snapshot() for name, house in self._shard.houses.items()}
+        return storage.dump("engine", Snapshot(self._state, self._shard.directory.snapshot(), houses))
+
+    @classmethod
+    def restore(cls, snapshot: bytes) -> Self:
+        """Raises `UnreadableState` if the snapshot is damaged or from a later release."""
+        stored, restored = storage.load("engine", Snapshot, snapshot), cls()
+        with localcontext(EXACT):
+            restored._start(Shard(stored.state, Directory.restore(stored.directory), stored.houses))
+            # This sets the timers again. Figures that a later release corrects go out with the next batch.
+            restored._publisher.publish()
+        return restored

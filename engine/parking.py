@@ -1,0 +1,66 @@
+"""Events that wait for something unknown."""
+
+import msgspec
+
+from engine.batch import Entry
+from schemas.errors import InvalidEvent
+from schemas.events import Event
+from schemas.outputs import ParkedEvent
+
+MAX_PARKED = 1_000_000
+
+
+class Unknown(Exception):
+    """The event needs a `kind` of thing called `name`. Whoever raises it has changed nothing."""
+
+    def __init__(self, kind: str, name: str) -> None:
+        super().__init__(f"waits for {kind} {name!r}")
+        self.kind = kind
+        self.name = name
+
+
+class _Parked(msgspec.Struct, array_like=True):
+    event: Event
+    source: str
+    shared: bool
+
+
+class Parking(msgspec.Struct):
+    """Events that every shard holds (`shared`) are counted apart, so that all shards refuse the same ones."""
+
+    waiting: dict[tuple[str, str], list[_Parked]] = {}
+    shared_count: int = 0
+    own_count: int = 0
+
+    def park(self, entry: Entry, need: Unknown, *, shared: bool) -> None:
+        if (self.shared_count if shared else self.own_count) >= MAX_PARKED:
+            raise InvalidEvent(None, f"{need}, and {MAX_PARKED:,} events are parked already; send that first")
+        self.waiting.setdefault((need.kind, need.name), []).append(_Parked(*entry, shared))
+        self._count(shared, 1)
+
+    def release(self, kind: str, name: str) -> list[Entry]:
+        """The events that waited for this, in the order they came."""
+        released = self.waiting.pop((kind, name), ())
+        for parked in released:
+            self._count(parked.shared, -1)
+        return [Entry(parked.event, parked.source) for parked in released]
+
+    def _count(self, shared: bool, change: int) -> None:
+        if shared:
+            self.shared_count += change
+        else:
+            self.own_count += change
+
+    def report(self, *, with_shared: bool) -> list[ParkedEvent]:
+        return [
+            ParkedEvent(
+                id=parked.event.id,
+                type=parked.event.type,
+                time=parked.event.time,
+                source=parked.source,
+                reason=str(Unknown(*need)),
+            )
+            for need, events in self.waiting.items()
+            for parked in events
+            if with_shared or not parked.shared
+        ]

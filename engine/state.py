@@ -1,0 +1,45 @@
+"""Everything that a shard remembers. Arrays, indexes and timers are rebuilt from it."""
+
+from datetime import datetime
+from decimal import Decimal
+
+import msgspec
+
+from engine.calls import CallHistory
+from engine.collateral import Balance, Haircuts
+from engine.fx import FxTable
+from engine.money import ZERO
+from engine.parking import Parking
+from engine.trades import TradeLog
+from schemas.events import Account, Instrument
+from schemas.outputs import MarginUpdate
+from schemas.policies import CallPolicy, Staleness
+
+
+class AccountState(msgspec.Struct):
+    details: Account
+    balances: dict[str, Balance] = {}
+    collateral: Decimal = ZERO
+    policy: CallPolicy | None = None
+    calls: CallHistory = msgspec.field(default_factory=CallHistory)
+    published: MarginUpdate | None = None
+    settlement_count: int = 0
+
+
+class EngineState(msgspec.Struct):
+    shard: int
+    time: datetime | None = None
+    accounts: dict[str, AccountState] = {}
+    instruments: dict[str, Instrument] = {}
+    policies: dict[str, CallPolicy] = {}
+    staleness: dict[str, Staleness] = {}
+    haircuts: Haircuts = msgspec.field(default_factory=Haircuts)
+    fx: FxTable = msgspec.field(default_factory=FxTable)
+    trades: TradeLog = msgspec.field(default_factory=TradeLog)
+    parking: Parking = msgspec.field(default_factory=Parking)
+
+
+class Snapshot(msgspec.Struct):
+    state: EngineState
+    directory: bytes
+    houses: dict[str, bytes]

@@ -1,0 +1,51 @@
+"""State as bytes: a header that names format and version, then MessagePack. Nothing is pickled.
+
+A field added with a default needs no new version. Any other change does, with a migration from the old one.
+"""
+
+from typing import Any, TypeVar
+
+import msgspec
+from pydantic import BaseModel
+
+from schemas.codec import encode, to_event
+from schemas.events import Event
+
+VERSION = 1
+State = TypeVar("State")
+
+
+class UnreadableState(ValueError):
+    """Stored state that this release cannot open."""
+
+
+def _model_to_json(model: object) -> bytes:
+    if isinstance(model, BaseModel):
+        return encode(model)
+    raise NotImplementedError(f"{type(model)} cannot be stored")
+
+
+def _model_from_json(kind: type[BaseModel], text: Any) -> BaseModel:
+    fields = msgspec.json.decode(text)
+    return to_event(fields) if issubclass(kind, Event) else kind.model_validate(fields)
+
+
+_ENCODER = msgspec.msgpack.Encoder(enc_hook=_model_to_json)
+
+
+def dump(name: str, state: object) -> bytes:
+    return f"{name}/{VERSION}\n".encode() + _ENCODER.encode(state)
+
+
+def load(name: str, kind: type[State], stored: bytes) -> State:
+    header = f"{name}/{VERSION}\n".encode()
+    if not stored.startswith(header):
+        found = stored[:40].partition(b"\n")[0].decode(errors="replace")
+        raise UnreadableState(
+            f"expected stored state {name}/{VERSION}, found {found!r}; "
+            "it is damaged, or a later release wrote it and is needed to read it"
+        )
+    try:
+        return msgspec.msgpack.decode(memoryview(stored)[len(header) :], type=kind, dec_hook=_model_from_json)
+    except msgspec.DecodeError as error:
+        raise UnreadableState(f"stored state {name}/{VERSION} is damaged: {error}") from None
