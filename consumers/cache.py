@@ -104,5 +104,5 @@ def _translated() -> Iterator[None]:
         yield
     except RedisError as error:
         raise ServiceError(
-            f"cannot read from Redis: {error} Check that the service runs, with this `data_dir` or `redis.url`"
+            f"cannot read from Redis: {error} Check that the service runs with the same settings"
         ) from error

@@ -64,7 +64,7 @@ class ShardCache:
         self._is_failing = False
 
     def update(self, engine: Engine, progress: Progress, published: Sequence[tuple[Output, bytes]]) -> None:
-        """Show the engine's committed state; `published` is the outputs since the last update, with their JSON."""
+        """Show the engine's committed state. `published` is the new outputs, each with its JSON."""
         positions = engine.take_position_changes()
         if self._is_failing and not self._heartbeat.is_due:
             return

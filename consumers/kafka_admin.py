@@ -6,13 +6,20 @@ from contextlib import contextmanager
 from typing import Any
 
 from confluent_kafka import IsolationLevel, KafkaError, KafkaException, TopicPartition
-from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic, OffsetSpec, ResourceType
+from confluent_kafka.admin import (  # type: ignore[attr-defined]
+    AdminClient,
+    ConfigResource,
+    NewTopic,
+    OffsetSpec,
+    ResourceType,
+)
 
 from consumers.errors import LogUnavailableError, ServiceError
 from consumers.log import Partition, Topic
 from consumers.topics import check_partitions
 
 TIMEOUT_SECONDS = 10
+_EARLIEST, _LATEST = OffsetSpec.earliest(), OffsetSpec.latest()  # type: ignore[no-untyped-call]
 _DAY_MS = 86_400_000
 _RETENTION_MS = {"forever": -1, "history": 30 * _DAY_MS, "recent": 7 * _DAY_MS}
 
@@ -50,11 +57,11 @@ class KafkaAdmin:
         return [Partition(topic, number) for number in sorted(found.partitions)]
 
     def start(self, partition: Partition) -> int:
-        return self._offsets([partition], OffsetSpec.earliest(), IsolationLevel.READ_UNCOMMITTED)[partition]
+        return self._offsets([partition], _EARLIEST, IsolationLevel.READ_UNCOMMITTED)[partition]
 
     def ends(self, partitions: Sequence[Partition], *, settled: bool = False) -> dict[Partition, int]:
         level = IsolationLevel.READ_COMMITTED if settled else IsolationLevel.READ_UNCOMMITTED
-        return self._offsets(partitions, OffsetSpec.latest(), level)
+        return self._offsets(partitions, _LATEST, level)
 
     def trim(self, partition: Partition, before: int) -> None:
         place = TopicPartition(self.stored_name(partition.topic), partition.number, before)

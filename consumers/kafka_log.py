@@ -107,6 +107,7 @@ class KafkaReader:
                 records.append(Record(partition, offset, message.value() or b""))
                 offset += 1
             self._positions[partition] = offset  # the end of a partition lies past its commit markers
+        self._pass_commit_markers({record.partition for record in records})
         return records
 
     def position(self, partition: Partition) -> int:
@@ -114,6 +115,13 @@ class KafkaReader:
 
     def close(self) -> None:
         self._consumer.close()
+
+    def _pass_commit_markers(self, just_read: set[Partition]) -> None:
+        """Step over a marker that came with the last record, rather than wait a fetch to hear of the end."""
+        for partition in just_read:
+            place = TopicPartition(self._prefix + partition.topic, partition.number)
+            if self._consumer.position([place])[0].offset == self._positions[partition] + 1:
+                self._positions[partition] += 1
 
     def _failure(self, error: KafkaError, partition: Partition | None) -> ServiceError:
         if partition and error.code() in (KafkaError._AUTO_OFFSET_RESET, KafkaError.OFFSET_OUT_OF_RANGE):

@@ -1,14 +1,21 @@
 """Rebuilding a shard's engine. It writes nothing, so a read-only follower of the journal can use it too."""
 
-from contextlib import closing
+from contextlib import closing, suppress
+from typing import NamedTuple
 
-from consumers.errors import LogGapError
+from consumers.errors import LogGapError, ServiceError
 from consumers.formats import Progress, ShardSnapshot
 from consumers.journal import batches_of, read_record
 from consumers.log import Log, Partition
 from consumers.scanner import Scanner
 from consumers.topics import JOURNAL, SHARD_PROGRESS, SHARD_SNAPSHOTS
-from engine import Engine
+from engine import Engine, UnreadableState
+
+
+class _Saved(NamedTuple):
+    engine: Engine
+    offset: int
+    sequence: int
 
 
 def committed_progress(log: Log, shard: int) -> Progress | None:
@@ -28,10 +35,8 @@ def rebuild(log: Log, shard: int, shards: int, target: Progress, checkpoint: Sha
     """The engine as it was at `target`: the latest saved state, then the journal with its outputs dropped."""
     journal = Partition(JOURNAL, shard)
     with closing(Scanner(log)) as scanner:
-        saved = checkpoint if checkpoint and _is_usable(checkpoint.progress, target) else None
-        saved = saved or scanner.last_value(Partition(SHARD_SNAPSHOTS, shard), ShardSnapshot)
-        engine = Engine.restore(saved.engine) if saved else Engine(shard, shards)
-        offset, sequence = (saved.progress.offset, saved.progress.sequence) if saved else (0, 0)
+        saved = _from_checkpoint(checkpoint, target) or _from_snapshot(scanner, shard)
+        engine, offset, sequence = saved or (Engine(shard, shards), 0, 0)
         end = min(target.offset, log.ends([journal])[journal])
         for record in scanner.records(journal, offset, end):
             content = read_record(record, sequence)
@@ -46,7 +51,24 @@ def rebuild(log: Log, shard: int, shards: int, target: Progress, checkpoint: Sha
     return engine
 
 
-def _is_usable(checkpoint: Progress, target: Progress) -> bool:
+def _from_checkpoint(checkpoint: ShardSnapshot | None, target: Progress) -> _Saved | None:
     """Redis may be stale or left from another log, so a checkpoint is trusted only where the log agrees."""
-    in_range = target.snapshot_sequence <= checkpoint.sequence <= target.sequence
-    return checkpoint.lineage == target.lineage and in_range
+    if checkpoint is None or checkpoint.progress.lineage != target.lineage:
+        return None
+    if target.snapshot_sequence <= checkpoint.progress.sequence <= target.sequence:
+        with suppress(UnreadableState):
+            return _restore(checkpoint)
+    return None
+
+
+def _from_snapshot(scanner: Scanner, shard: int) -> _Saved | None:
+    partition = Partition(SHARD_SNAPSHOTS, shard)
+    snapshot = scanner.last_value(partition, ShardSnapshot)
+    try:
+        return _restore(snapshot) if snapshot else None
+    except UnreadableState as error:
+        raise ServiceError(f"{partition}: {error}") from None
+
+
+def _restore(stored: ShardSnapshot) -> _Saved:
+    return _Saved(Engine.restore(stored.engine), stored.progress.offset, stored.progress.sequence)

@@ -19,7 +19,7 @@ from consumers.scanner import Scanner
 from consumers.settings import Settings
 from consumers.timing import SYSTEM_CLOCKS, Clocks, Interval
 from consumers.topics import SEQUENCER_CHANGELOG, SEQUENCER_SNAPSHOTS
-from engine import Admission, Directory, Entry
+from engine import Admission, Directory, Entry, UnreadableState
 from schemas.codec import InvalidEvent, encode
 from schemas.outputs import DeadLetter
 
@@ -44,7 +44,10 @@ class Sequencer:
         self._has_changes_since_snapshot = False
         with ExitStack() as resources:
             self._writer = resources.enter_context(closing(log.writer("sequencer")))
-            self._recover()
+            try:
+                self._recover()
+            except UnreadableState as error:
+                raise ServiceError(f"the sequencer's stored state: {error}") from None
             merger = Merger(
                 log,
                 self._offsets,

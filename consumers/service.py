@@ -114,7 +114,7 @@ class Service:
         lock = try_lock(self.settings.data_dir / "service.lock")
         if lock is None:
             raise ServiceError(
-                f"another process is running on {self.settings.data_dir}; stop it, or choose another `data_dir`"
+                f"another process is running on {self.settings.data_dir}; stop it, or change `data_dir`"
             )
         resources.enter_context(lock)
 
