@@ -1,0 +1,45 @@
+from random import Random
+
+import pytest
+
+from tests.support import properties
+from tests.support.ecc_streams import random_ecc_stream
+from tests.support.script import EccScript
+
+pytestmark = pytest.mark.parametrize("seed", range(12))
+
+
+def batches(seed):
+    return properties.batches_of(random_ecc_stream(Random(seed)))
+
+
+def test_arrays_equal_the_readable_form_after_every_batch(seed):
+    outputs = properties.check_arrays_equal_readable_form(batches(seed))
+    assert properties.nonzero_components(outputs) >= {"cesm", "variation_margin", "initial_margin"}
+    assert {output.type for output in outputs} >= {"settlement", "margin_call"}
+
+
+def test_batching_changes_no_margin(seed):
+    properties.check_batching_changes_no_margin(batches(seed), Random(seed))
+
+
+def test_restoring_changes_no_output(seed):
+    properties.check_restoring_changes_no_output(batches(seed), Random(seed))
+
+
+def test_sharding_changes_no_output(seed):
+    properties.check_sharding_changes_no_output(batches(seed))
+
+
+def test_a_dense_spread_table_gives_the_readable_credits(seed):
+    random, script = Random(seed), EccScript().account()
+    names = [f"F{n}" for n in range(40)]
+    for name in names:
+        script.future(name, scan_range=random.randint(1, 5000), price=1)
+    for one in names:
+        for other in names[: names.index(one)]:
+            script.spread(one, other, f"0.{random.randint(10, 99)}", random.randint(1, 50))
+    for index, name in enumerate(random.sample(names, 6)):
+        script.trade(name, random.randint(1, 9) * (-1) ** index, 1)
+    initial = script.replay().engine.explain("A").parts[2]
+    assert any(part.amount < 0 for part in initial.parts)
