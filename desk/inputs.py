@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
@@ -48,7 +49,7 @@ def _tracked(file: TextFile, progress: Progress) -> Iterator[SourcedEvent]:
     for count, event in enumerate(events_in(file), start=1):
         if count % EVENTS_PER_UPDATE == 0:
             if task is None:
-                task = progress.add_task(printable(file.name), total=file.size, events=count)
+                task = progress.add_task(printable(Path(file.name).name), total=file.size, events=count)
                 progress.start()
             progress.update(task, completed=file.position, events=count)
         yield event

@@ -4,11 +4,12 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 from decimal import Decimal
 
-from rich.console import Console, RenderableType
+from rich.console import Console
+from rich.segment import Segments
 from rich.table import Table
 from rich.text import Text
 
-from desk.terminal import figures, money, printable, stamps, table, words
+from desk.terminal import UNLIMITED_WIDTH, figures, money, printable, table, words
 from schemas.outputs import MarginCall, MarginUpdate, Settlement
 
 MAX_PROBLEMS_SHOWN = 20
@@ -24,10 +25,12 @@ STATUS_STYLES = {
 }
 
 
-def section(out: Console, title: str, body: RenderableType) -> None:
+def section(out: Console, title: str, body: Table) -> None:
+    """On a terminal too narrow for the table its lines run on, so that no figure is cut short."""
     out.print()
     out.print(title, style="bold")
-    out.print(body)
+    whole = out.options.update_width(UNLIMITED_WIDTH)
+    out.print(Segments(out.render(body, whole)), crop=False)
 
 
 def accounts_table(accounts: Iterable[MarginUpdate]) -> Table:
@@ -35,7 +38,7 @@ def accounts_table(accounts: Iterable[MarginUpdate]) -> Table:
         words("Account"),
         words("Member"),
         words("House"),
-        stamps("Ccy"),
+        words("Ccy"),
         *map(figures, ("Requirement", "Collateral", "Shortfall")),
     )
     for account in accounts:
@@ -70,7 +73,7 @@ def due_text(call: MarginCall) -> str:
 
 def calls_table(calls: Iterable[MarginCall]) -> Table:
     rows = table(
-        stamps("Time"), words("Account"), words("Status"), figures("Amount"), stamps("Due"), words("Call")
+        words("Time"), words("Account"), words("Status"), figures("Amount"), words("Due"), words("Call")
     )
     for call in calls:
         rows.add_row(
@@ -90,7 +93,7 @@ def settlements_table(settlements: Iterable[Settlement]) -> Table:
     for paid in settlements:
         key = (paid.business_date.isoformat(), paid.account, paid.kind, paid.currency)
         totals[key] = totals.get(key, Decimal(0)) + paid.amount
-    rows = table(stamps("Business day"), words("Account"), words("Kind"), stamps("Ccy"), figures("Amount"))
+    rows = table(words("Business day"), words("Account"), words("Kind"), words("Ccy"), figures("Amount"))
     for key, total in totals.items():
         rows.add_row(*map(printable, key), money(total))
     return rows

@@ -7,13 +7,13 @@ from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
-_UNLIMITED_WIDTH = 10_000
+UNLIMITED_WIDTH = 10_000
 
 
 def console(*, stderr: bool = False) -> Console:
     """Output to a file or a pipe is never wrapped or cut, so that a row stays on one line."""
     is_terminal = (sys.stderr if stderr else sys.stdout).isatty()
-    width = None if is_terminal else _UNLIMITED_WIDTH
+    width = None if is_terminal else UNLIMITED_WIDTH
     return Console(stderr=stderr, width=width, markup=False, emoji=False, highlight=False)
 
 
@@ -31,17 +31,10 @@ def counted(number: int, noun: str) -> str:
 
 
 def words(header: str) -> Column:
-    """A column that wraps when space is short."""
-    return Column(header, overflow="fold")
-
-
-def stamps(header: str) -> Column:
-    """A column of times or codes, which keeps its width while any other can wrap."""
     return Column(header, no_wrap=True)
 
 
 def figures(header: str) -> Column:
-    """A column of amounts, which keeps its width likewise."""
     return Column(header, justify="right", no_wrap=True)
 
 

@@ -9,7 +9,10 @@ from schemas.outputs import MarginCall, MarginUpdate, Settlement
 
 @dataclass(frozen=True)
 class Picture:
-    """Everything but `time` and `events_sent` is read back from the service. Histories are oldest first."""
+    """Everything but `time` and `events_sent` is read back from the service.
+
+    `call_history` is oldest first; `settlements` are those of the latest close.
+    """
 
     time: datetime
     events_sent: int

@@ -19,7 +19,7 @@ from schemas.outputs import MarginCall, Settlement
 
 USUAL_MINUTES_A_SECOND = 15
 #: A short run is paced so that its first day closes after this share of it.
-SHARE_FOR_FIRST_DAY = 0.9
+SHARE_FOR_FIRST_DAY = 0.8
 _NAP_SECONDS = 0.05
 
 
@@ -46,9 +46,7 @@ class Simulation:
             for call in sorted(calls, key=lambda call: (call.time, call.account)):
                 self._call_steps.setdefault((call.call_id, call.sequence), call)
         if self.market.is_closed:
-            settlements = self._client.read(Settlement.topic)
-            self._settlements = [each for each in settlements if isinstance(each, Settlement)]
-            self._settlements.sort(key=lambda settlement: (settlement.business_date, settlement.account))
+            self._settlements = self._settled_today()
         return Picture(
             time=self.market.feed.now,
             events_sent=self.market.feed.count,
@@ -57,6 +55,12 @@ class Simulation:
             call_history=list(self._call_steps.values()),
             settlements=self._settlements,
         )
+
+    def _settled_today(self) -> list[Settlement]:
+        today = self.market.feed.now.date()
+        found = self._client.read(Settlement.topic)
+        todays = [each for each in found if isinstance(each, Settlement) and each.business_date == today]
+        return sorted(todays, key=lambda settlement: settlement.account)
 
     def _calls_moved(self, open_calls: list[MarginCall]) -> bool:
         """Whether the open calls differ from those in the history; reading the topic is much dearer."""
@@ -89,7 +93,7 @@ def run_demo(*, seconds: float | None, days: int | None, port: int, speed: float
     out = console()
     if out.is_terminal:
         out.print("Starting the embedded service; the first start compiles its kernels.", style="dim")
-    with _signals_noted() as signals, _embedded_service(port) as (service, client):
+    with _signals_noted() as signals, embedded_service(port) as (service, client):
         simulation = Simulation(Market(seed), client)
         with view(out, f"http://{service.settings.http.host}:{service.http_port}/metrics") as show:
             _play(simulation, Pace(seconds, speed, signals), days, show)
@@ -103,7 +107,8 @@ def _play(simulation: Simulation, pace: Pace, days: int | None, show: Show) -> N
 
 
 @contextmanager
-def _embedded_service(port: int) -> Iterator[tuple[Service, Client]]:
+def embedded_service(port: int) -> Iterator[tuple[Service, Client]]:
+    """A ready service on event time in a temporary folder, and a client of it."""
     with TemporaryDirectory(prefix="margin-demo-") as folder:
         # Built without the environment: a user's settings must never take made-up trades to a real broker.
         settings = Settings.model_construct(

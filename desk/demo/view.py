@@ -17,9 +17,11 @@ from schemas.outputs import MarginCall, MarginUpdate
 
 #: From this many columns on, the live view also shows each account's components.
 WIDE = 124
+#: Below this many, it leaves out what is called on each account, and the causes.
+USUAL = 80
 BAR_CELLS = 10
-#: Heading, footer, the two tables' headers, and the blank lines between.
-FIXED_LINES = 8
+#: Heading, two footer lines, the two tables' headers, and the blank lines between.
+FIXED_LINES = 9
 LEAST_CALL_ROWS = 4
 SHORT_NAMES = {"cesm": "CESM", "variation_margin": "Variation", "initial_margin": "Initial"}
 
@@ -40,9 +42,7 @@ def view(out: Console, metrics_url: str) -> Iterator[Show]:
 def print_summary(out: Console, picture: Picture) -> None:
     tables.section(out, f"Accounts at {picture.time:%Y-%m-%d %H:%M}", tables.accounts_table(picture.accounts))
     if picture.settlements:
-        day = picture.settlements[-1].business_date
-        latest = [settlement for settlement in picture.settlements if settlement.business_date == day]
-        tables.section(out, "Latest settlements", tables.settlements_table(latest))
+        tables.section(out, "Latest settlements", tables.settlements_table(picture.settlements))
     calls = len({call.call_id for call in picture.call_history})
     out.print(
         f"\n{counted(picture.events_sent, 'event')}, {counted(calls, 'margin call')}, "
@@ -75,9 +75,10 @@ def screen(picture: Picture, metrics_url: str, width: int, height: int) -> Rende
     return Group(
         _heading(picture, len(shown)),
         Text(),
-        _accounts(shown, picture, wide=width >= WIDE),
+        _accounts(shown, picture, width),
         Text(),
-        _calls(picture, call_rows, wide=width >= WIDE),
+        _calls(picture, call_rows, width),
+        _last_close(picture),
         Text(f"Ctrl-C stops. Metrics: {metrics_url}", "dim", no_wrap=True),
     )
 
@@ -95,9 +96,9 @@ def _heading(picture: Picture, accounts_shown: int) -> Text:
     return heading
 
 
-def _accounts(accounts: list[MarginUpdate], picture: Picture, *, wide: bool) -> Table:
+def _accounts(accounts: list[MarginUpdate], picture: Picture, width: int) -> Table:
     calls = {call.account: call for call in picture.open_calls}
-    parts = SHORT_NAMES if wide else {}
+    parts = SHORT_NAMES if width >= WIDE else {}
     rows = table(
         words("Account"),
         *map(figures, (*parts.values(), "Requirement", "Collateral")),
@@ -116,7 +117,20 @@ def _accounts(accounts: list[MarginUpdate], picture: Picture, *, wide: bool) -> 
             _usage_bar(account),
             _open_call(calls.get(account.account), picture.time),
         )
+    if width < USUAL:
+        rows.columns.pop()
     return rows
+
+
+def _last_close(picture: Picture) -> Text:
+    if not picture.settlements:
+        return Text()
+    paid = sum((each.amount for each in picture.settlements if each.amount > 0), Decimal(0))
+    received = sum((-each.amount for each in picture.settlements if each.amount < 0), Decimal(0))
+    day = picture.settlements[0].business_date
+    return Text(
+        f"Close of {day:%a %d %b}: members paid {money(paid)} and received {money(received)}", no_wrap=True
+    )
 
 
 def _usage(account: MarginUpdate) -> Decimal:
@@ -146,14 +160,13 @@ def _open_call(call: MarginCall | None, now: datetime) -> Text:
     )
 
 
-def _calls(picture: Picture, count: int, *, wide: bool) -> Table:
+def _calls(picture: Picture, count: int, width: int) -> Table:
     """The latest steps of calls, newest first, padded so that the footer stays in place."""
     rows = table(words("Time"), words("Account"), words("Call"), figures("Amount"), figures("Due"))
     rows.add_column("Main cause")
-    if wide:
-        rows.add_column("Id")
-    for column, width in zip(rows.columns, (9, 9, 12, 12, 5, 16), strict=False):
-        column.min_width = width
+    rows.add_column("Id")
+    for column, least in zip(rows.columns, (9, 9, 12, 12, 5, 16), strict=False):
+        column.min_width = least
     zone = picture.time.tzinfo
     for call in reversed(picture.call_history[-count:]):
         rows.add_row(
@@ -163,10 +176,14 @@ def _calls(picture: Picture, count: int, *, wide: bool) -> Table:
             money(call.amount),
             f"{call.due.astimezone(zone):%H:%M}",
             _main_cause(call),
-            *([Text(call.call_id, "dim")] if wide else []),
+            Text(call.call_id, "dim"),
         )
     for _ in range(count - rows.row_count):
         rows.add_row()
+    if width < WIDE:
+        rows.columns.pop()
+    if width < USUAL:
+        rows.columns.pop()
     return rows
 
 
