@@ -6,6 +6,8 @@ from contextlib import ExitStack, closing
 from decimal import Decimal
 from typing import Self
 
+import msgspec
+
 from consumers.backend import Backend
 from consumers.cache import CacheReader, ShardStatus
 from consumers.errors import LogGapError, ServiceError
@@ -20,12 +22,21 @@ from consumers.topics import (
     SEQUENCER_TOPICS,
     SHARD_PROGRESS,
 )
-from schemas.codec import MAX_EVENT_BYTES, InvalidEvent, decode_event, decode_output
+from schemas.catalog import EVENT_MODELS
+from schemas.codec import MAX_EVENT_BYTES, decode_output
 from schemas.events import TOPICS
 from schemas.outputs import MarginCall, MarginUpdate, Output
 
 _TRANSACTION_BYTES = 8 * 1024 * 1024
+_TOPIC_BY_TYPE = {kind: model.topic for (kind, _), model in EVENT_MODELS.items()}
 _TOPIC_OF_INVALID_EVENTS = "trades"
+
+
+class _Typed(msgspec.Struct):
+    type: str
+
+
+_TYPE_DECODER = msgspec.json.Decoder(_Typed)
 
 
 class Client:
@@ -175,7 +186,8 @@ def _transactions(raw_events: Iterable[bytes]) -> Iterator[list[Message]]:
 
 
 def _topic_of(raw: bytes) -> str:
+    """Only the type is read: validating is the sequencer's work."""
     try:
-        return decode_event(raw).topic
-    except InvalidEvent:
+        return _TOPIC_BY_TYPE[_TYPE_DECODER.decode(raw).type]
+    except (KeyError, ValueError, RecursionError, msgspec.DecodeError):
         return _TOPIC_OF_INVALID_EVENTS

@@ -28,6 +28,7 @@ class KafkaAdmin:
     """The methods of `consumers.log.Log` that need only an admin client."""
 
     def __init__(self, connection: dict[str, Any], prefix: str, replication_factor: int | None) -> None:
+        self._connection = connection
         self._prefix = prefix
         self._address = connection["bootstrap.servers"]
         self._replication_factor = replication_factor or -1  # the broker's default
@@ -41,17 +42,19 @@ class KafkaAdmin:
         return f"{self._prefix}.{name}"
 
     def prepare(self, topics: Sequence[Topic]) -> None:
-        with self._asking("preparing topics"):
-            existing = self._admin.list_topics(timeout=TIMEOUT_SECONDS).topics
-            self._create([topic for topic in topics if self.stored_name(topic.name) not in existing])
+        with self._asking("preparing topics") as admin:
+            existing = admin.list_topics(timeout=TIMEOUT_SECONDS).topics
+            self._create(admin, [topic for topic in topics if self.stored_name(topic.name) not in existing])
             for topic in topics:
                 check_partitions(topic, self.stored_name(topic.name), self._wait_for_leaders(topic))
-            self._check_retention([topic for topic in topics if self.stored_name(topic.name) in existing])
+            self._check_retention(
+                admin, [topic for topic in topics if self.stored_name(topic.name) in existing]
+            )
 
     def partitions(self, topic: str) -> list[Partition]:
         name = self.stored_name(topic)
-        with self._asking(f"looking up {name}"):
-            found = self._admin.list_topics(name, timeout=TIMEOUT_SECONDS).topics[name]
+        with self._asking(f"looking up {name}") as admin:
+            found = admin.list_topics(name, timeout=TIMEOUT_SECONDS).topics[name]
             if found.error is not None:
                 raise KafkaException(found.error)
         return [Partition(topic, number) for number in sorted(found.partitions)]
@@ -65,19 +68,19 @@ class KafkaAdmin:
 
     def trim(self, partition: Partition, before: int) -> None:
         place = TopicPartition(self.stored_name(partition.topic), partition.number, before)
-        with self._asking(f"trimming {partition}"):
-            for answer in self._admin.delete_records([place], request_timeout=TIMEOUT_SECONDS).values():
+        with self._asking(f"trimming {partition}") as admin:
+            for answer in admin.delete_records([place], request_timeout=TIMEOUT_SECONDS).values():
                 answer.result()
 
     def _offsets(self, partitions: Sequence[Partition], which: Any, level: Any) -> dict[Partition, int]:
         places = {each: TopicPartition(self.stored_name(each.topic), each.number) for each in partitions}
-        with self._asking("looking up offsets"):
-            answers = self._admin.list_offsets(
+        with self._asking("looking up offsets") as admin:
+            answers = admin.list_offsets(
                 dict.fromkeys(places.values(), which), isolation_level=level, request_timeout=TIMEOUT_SECONDS
             )
             return {partition: answers[place].result().offset for partition, place in places.items()}
 
-    def _create(self, topics: Sequence[Topic]) -> None:
+    def _create(self, admin: AdminClient, topics: Sequence[Topic]) -> None:
         if not topics:
             return
         requests = [
@@ -93,7 +96,7 @@ class KafkaAdmin:
             )
             for topic in topics
         ]
-        for answer in self._admin.create_topics(requests, request_timeout=3 * TIMEOUT_SECONDS).values():
+        for answer in admin.create_topics(requests, request_timeout=3 * TIMEOUT_SECONDS).values():
             try:
                 answer.result()
             except KafkaException as exception:
@@ -111,7 +114,7 @@ class KafkaAdmin:
                     raise
                 time.sleep(0.1)
 
-    def _check_retention(self, topics: Sequence[Topic]) -> None:
+    def _check_retention(self, admin: AdminClient, topics: Sequence[Topic]) -> None:
         """Refuse settings under which the broker would delete what recovery or the sequencer needs."""
         for topic in topics:
             if topic.keep == "recent":
@@ -121,9 +124,7 @@ class KafkaAdmin:
             if topic.keep == "forever":
                 needed |= {"retention.ms": "-1", "retention.bytes": "-1"}
             resource = ConfigResource(ResourceType.TOPIC, name)
-            found = self._admin.describe_configs([resource], request_timeout=TIMEOUT_SECONDS)[
-                resource
-            ].result()
+            found = admin.describe_configs([resource], request_timeout=TIMEOUT_SECONDS)[resource].result()
             for setting, value in needed.items():
                 if found[setting].value != value:
                     raise ServiceError(
@@ -132,13 +133,17 @@ class KafkaAdmin:
                     )
 
     @contextmanager
-    def _asking(self, doing: str) -> Iterator[None]:
+    def _asking(self, doing: str) -> Iterator[AdminClient]:
+        admin = self._admin
         try:
-            yield
+            yield admin
         except KafkaException as exception:
+            # An admin client keeps a stale leader epoch after a broker's restart, and would fail for good.
+            if admin is self._admin:
+                self._admin = AdminClient(self._connection)
             raise LogUnavailableError(
                 f"Kafka at {self._address} failed while {doing}: {exception.args[0].str()}. "
                 "Check that the broker is running and that `kafka.bootstrap` names it"
             ) from exception
         finally:
-            self._admin.poll(0)  # hands the client's own log lines to the logger
+            admin.poll(0)  # hands the client's own log lines to the logger

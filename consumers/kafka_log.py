@@ -18,20 +18,39 @@ _FENCED = (KafkaError._FENCED, KafkaError.PRODUCER_FENCED, KafkaError.INVALID_PR
 _TRANSACTION_TIMEOUT_SECONDS = 30
 
 
+class _WithoutRepeats(logging.Filter):
+    """The client logs every attempt to reconnect; one line of each kind in ten seconds says as much."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._quiet_until: dict[str, float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        kind, now = record.getMessage().partition(" ")[0], time.monotonic()
+        if record.levelno > logging.DEBUG and now < self._quiet_until.get(kind, 0):
+            return False
+        self._quiet_until[kind] = now + 10
+        return True
+
+
+_client_logger = logging.getLogger("consumers.librdkafka")
+_client_logger.addFilter(_WithoutRepeats())
+
+
 class KafkaLog(KafkaAdmin):
     """See `consumers.log.Log`."""
 
     def __init__(self, settings: KafkaSettings, prefix: str) -> None:
         self._session_timeout_ms = int(settings.session_timeout_seconds * 1000)
-        self._connection: dict[str, Any] = {
+        connection: dict[str, Any] = {
             "bootstrap.servers": settings.bootstrap,
             "client.id": prefix,
             "socket.nagle.disable": True,
             "reconnect.backoff.max.ms": 1000,
-            "logger": logging.getLogger("consumers.librdkafka"),
+            "logger": _client_logger,
             **{name: value.get_secret_value() for name, value in settings.properties.items()},
         }
-        super().__init__(self._connection, prefix, settings.replication_factor)
+        super().__init__(connection, prefix, settings.replication_factor)
 
     def reader(self) -> "KafkaReader":
         config = {
