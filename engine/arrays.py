@@ -1,12 +1,13 @@
 """Growing `int64` arrays for the kernels to work on."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from itertools import islice
 from typing import Generic, TypeVar
 
 import numpy as np
 
 from engine.fx import FxTable
-from engine.house import Ints
+from engine.house import OUT_OF_RANGE, Ints
 from engine.kernels import INT, MATRIX, VECTOR, kernel
 
 Key = TypeVar("Key", bound=Hashable)
@@ -17,6 +18,16 @@ START, SIZE, ROOM = range(3)
 
 def zeros(*shape: int) -> Ints:
     return np.zeros(shape, np.int64)
+
+
+def table(rows: Sequence[Sequence[int]], width: int) -> Ints:
+    """`rows` as a matrix, even if there are none."""
+    return np.array(rows, np.int64).reshape(-1, width)
+
+
+def clamp(amount: int) -> int:
+    """An amount that fits an array, and that kernels know for too large if it was."""
+    return max(-OUT_OF_RANGE, min(amount, OUT_OF_RANGE))
 
 
 def grown(array: Ints, rows: int) -> Ints:
@@ -45,6 +56,10 @@ class Index(Generic[Key]):
 
     def __call__(self, key: Key) -> int:
         return self.numbers.setdefault(key, len(self.numbers))
+
+    def since(self, count: int) -> list[Key]:
+        """The keys after the first `count`."""
+        return list(islice(reversed(self.numbers), len(self.numbers) - count))[::-1]
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -99,6 +114,11 @@ class Jagged:
         """Makes room for one more row under each of `keys`, which may repeat."""
         self.pool, self._used = _reserve(self.pool, self.extents, self._used, np.sort(keys))
 
+    def extend(self, keys: Ints, rows: Ints) -> None:
+        """Adds each of `rows` under its key."""
+        self.reserve(keys)
+        _extend(self.pool, self.extents, np.ascontiguousarray(keys), np.ascontiguousarray(rows))
+
     def rows(self, key: int) -> Ints:
         start, size, _ = self.extents[key]
         return self.pool[start : start + size]
@@ -109,6 +129,14 @@ def append(extents: Ints, key: int) -> int:
     """The place in the pool of a new row of `key`, for which room has been reserved."""
     extents[key, SIZE] += 1
     return int(extents[key, START] + extents[key, SIZE] - 1)
+
+
+@kernel(MATRIX, MATRIX, VECTOR, MATRIX)
+def _extend(pool: Ints, extents: Ints, keys: Ints, rows: Ints) -> None:
+    for each in range(len(keys)):
+        place = append(extents, keys[each])
+        for column in range(pool.shape[1]):
+            pool[place, column] = rows[each, column]
 
 
 @kernel()

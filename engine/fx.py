@@ -25,9 +25,11 @@ class FxTable(msgspec.Struct):
     quotes: dict[tuple[str, str], FxRate] = {}
 
     def update(self, event: FxRate) -> None:
-        check_size("rate", "the rate", event.rate, limit=MAX_RATE, places=RATE_PLACES)
-        if event.rate * MAX_RATE < 1:
-            raise InvalidEvent("rate", f"is below 1/{MAX_RATE:,}")
+        for field, rate in (("rate", event.rate), ("high", event.high), ("low", event.low)):
+            if rate is not None:
+                check_size(field, "the rate", rate, limit=MAX_RATE, places=RATE_PLACES)
+                if rate * MAX_RATE < 1:
+                    raise InvalidEvent(field, f"is below 1/{MAX_RATE:,}")
         known = self.quote(event.base, event.quote)
         if known is None or known.time <= event.time:
             self.quotes[_pair(event.base, event.quote)] = event

@@ -54,7 +54,7 @@ class House(ABC):
     """
 
     name: ClassVar[str]
-    calendar: ClassVar[Calendar]
+    calendar: Calendar
     components: ClassVar[tuple[str, ...]]
     #: Components that move on a schedule and also have a present value, in columns after the components.
     live: ClassVar[tuple[str, ...]] = ()
@@ -148,7 +148,7 @@ class House(ABC):
 
     def holding_changed(self, account: str, instrument: str) -> None:
         """To be called when an account starts or stops holding an instrument."""
-        if self.notices.about(instrument) or self.currency_of(instrument) != self.currencies[account]:
+        if self.notices.may_warn(instrument) or self.currency_of(instrument) != self.currencies[account]:
             self.review_warnings([account])
 
     def take_doubted(self) -> set[str]:
@@ -169,10 +169,9 @@ class House(ABC):
         if isinstance(subject, str):
             self.inspect(subject, findings)
         else:
-            findings.require(
-                f"FX rate {'/'.join(subject)}",
-                self.context.fx.time(*subject),
-                self.staleness.price_hours,
-                f"amounts in {subject[0]} are left out",
-            )
+            self.inspect_rate(*subject, findings)
         return findings
+
+    def inspect_rate(self, source: str, target: str, findings: Findings) -> None:
+        stamped, hours = self.context.fx.time(source, target), self.staleness.price_hours
+        findings.require(f"FX rate {source}/{target}", stamped, hours, f"amounts in {source} are left out")

@@ -30,6 +30,7 @@ class Intake:
             events.TradeCorrection: self._amendment,
             events.OpeningPosition: self._opening_position,
             events.Price: self._price,
+            events.Volatility: self._volatility,
             events.FxRate: self._fx_rate,
             events.Collateral: self._collateral,
             events.EndOfDay: self._end_of_day,
@@ -141,14 +142,19 @@ class Intake:
         if event.kind != "intraday":
             self._arrived("a settlement price of", event.instrument)
 
+    def _volatility(self, event: events.Volatility) -> None:
+        instrument = self._shard.instrument(event.instrument)
+        if instrument.kind != "option":
+            raise InvalidEvent("instrument", f"{event.instrument} is not an option")
+        self._shard.houses[instrument.house].apply(event)
+
     def _end_of_day(self, event: events.EndOfDay) -> None:
         self._shard.house(event.house).apply(event)
 
     def _fx_rate(self, event: events.FxRate) -> None:
         self._state.fx.update(event)
         for house in self._shard.houses.values():
-            house.notices.refreshed((event.base, event.quote))
-            house.notices.refreshed((event.quote, event.base))
+            house.notices.doubt([(event.base, event.quote), (event.quote, event.base)])
             house.fx_moved(event.base, event.quote, event.time)
         pair = {event.base, event.quote}
         self._revalue(

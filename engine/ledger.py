@@ -76,6 +76,11 @@ class Ledger:
     def net(self, account: str, instrument: str) -> int:
         return sum(self.held(account).get(instrument, {}).values())
 
+    def cost(self, account: str, instrument: str) -> Decimal:
+        """Each lot's quantity times the price it stands at, added up."""
+        lots = self.held(account).get(instrument, {})
+        return sum((price * quantity for (_, price), quantity in lots.items()), Decimal(0))
+
     def nets(self, account: str) -> dict[str, int]:
         """Net lots by instrument, in order of name, with none that is flat."""
         return {name: net for name, lots in sorted(self.held(account).items()) if (net := sum(lots.values()))}

@@ -9,6 +9,7 @@ from schemas.errors import InvalidEvent
 EXACT = Context(prec=160, rounding=ROUND_HALF_UP)
 CENT = Decimal("0.01")
 ZERO = Decimal("0.00")
+MICRO = 10**6
 
 Exact = Decimal | Fraction | int
 
@@ -20,8 +21,18 @@ def nearest(value: Exact, scale: int = 1) -> int:
     return whole if numerator >= 0 else -whole
 
 
+def share(amount: int, numerator: int, denominator: int) -> int:
+    """`amount * numerator / denominator`, rounded: what `kernels.scale` gives, at any size."""
+    return nearest(Fraction(amount * numerator, denominator))
+
+
 def from_cents(count: int) -> Decimal:
     return EXACT.multiply(count, CENT)
+
+
+def from_micros(count: int) -> Decimal:
+    """An amount held in millionths, with no more places than it needs."""
+    return to_decimal(Fraction(count, MICRO))
 
 
 def cents(value: Exact) -> Decimal:

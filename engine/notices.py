@@ -45,6 +45,10 @@ class Notices:
         known = self._known.get(subject)
         return self._look(subject) if known is None else known
 
+    def may_warn(self, subject: Subject) -> bool:
+        """Safe to ask in the middle of a change, since it inspects nothing."""
+        return subject not in self._known or bool(self._known[subject])
+
     def doubt(self, subjects: Iterable[Subject]) -> None:
         self._doubted.update(subjects)
 

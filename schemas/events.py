@@ -133,11 +133,33 @@ class FxRate(Event):
     base: Currency
     quote: Currency
     rate: Positive
+    high: Positive | None = Field(None, description="The house's high scenario, where it uses one.")
+    low: Positive | None = None
 
     @model_validator(mode="after")
     def _two_currencies(self) -> Self:
         if self.base == self.quote:
             raise ValueError("quote: must differ from base")
+        if (self.high is None) != (self.low is None):
+            raise ValueError("high: give both high and low, or neither")
+        if self.high and self.low and not self.low <= self.rate <= self.high:
+            raise ValueError("rate: must lie between low and high")
+        return self
+
+
+class Volatility(Event):
+    """An option's implied volatility, as a fraction a year."""
+
+    topic: ClassVar[str] = "prices"
+
+    type: Literal["volatility"] = "volatility"
+    instrument: Name
+    volatility: NonNegative
+
+    @model_validator(mode="after")
+    def _plausible(self) -> Self:
+        if self.volatility > 20:
+            raise ValueError("volatility: is above 2,000%; write 28% as 0.28")
         return self
 
 

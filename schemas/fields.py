@@ -4,6 +4,7 @@ import re
 from datetime import date, datetime, time, timezone
 from decimal import Decimal
 from typing import Annotated
+from zoneinfo import ZoneInfo
 
 from pydantic import (
     AfterValidator,
@@ -86,6 +87,14 @@ def _parse_time_of_day(value: object) -> time:
     return clock
 
 
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"{name[:60]!r} is not a time zone; write it like Europe/Oslo") from None
+    return name
+
+
 def _positive(number: Decimal) -> Decimal:
     if number <= 0:
         raise ValueError("must be above zero")
@@ -122,3 +131,4 @@ TimeOfDay = Annotated[time, BeforeValidator(_parse_time_of_day)]
 Count = Annotated[int, Field(ge=0, le=10**9, strict=True)]
 Name = Annotated[str, StringConstraints(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f-\x9f]+$")]
 Currency = Annotated[str, StringConstraints(pattern=r"^[A-Z]{3}$")]
+Zone = Annotated[str, StringConstraints(max_length=60), AfterValidator(_known_zone)]

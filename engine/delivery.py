@@ -1,0 +1,79 @@
+"""Delivery periods and their hours, for every house."""
+
+from collections.abc import Iterable, Iterator
+from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
+from itertools import pairwise
+from typing import Literal, NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from engine.calendars import DAY
+
+Load = Literal["base", "peak", "offpeak"]
+PEAK_HOURS = 12  # 08:00 to 20:00, Monday to Friday, holidays included
+
+
+class Period(NamedTuple):
+    """Whole delivery days, the first and the last included."""
+
+    start: date
+    end: date
+
+    def __str__(self) -> str:
+        return f"{self.start} to {self.end}"
+
+    @property
+    def length(self) -> int:
+        return max(0, (self.end - self.start).days + 1)
+
+    @property
+    def whole_months(self) -> int:
+        """How many calendar months it is, or 0 if it begins or ends within one."""
+        after = self.end + DAY
+        if self.start.day != 1 or after.day != 1:
+            return 0
+        return (after.year - self.start.year) * 12 + after.month - self.start.month
+
+    def days(self) -> Iterator[date]:
+        return (self.start + timedelta(offset) for offset in range(self.length))
+
+    def after(self, day: date) -> "Period":
+        """What is left once `day` is over; it may be empty."""
+        return Period(max(self.start, day + DAY), self.end)
+
+    def covers(self, other: "Period") -> bool:
+        return self.start <= other.start and other.end <= self.end
+
+    def split(self, months: int) -> list["Period"]:
+        """Consecutive periods of `months` calendar months each."""
+        starts = [add_months(self.start, offset) for offset in range(0, self.whole_months + 1, months)]
+        return [Period(start, after - DAY) for start, after in pairwise(starts)]
+
+
+def add_months(day: date, months: int) -> date:
+    """The first day of the month that lies `months` after that of `day`."""
+    year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
+    return date(year, month + 1, 1)
+
+
+def elementary_periods(periods: Iterable[Period]) -> list[Period]:
+    """The time from the first start to the last end, cut wherever one of `periods` starts or ends."""
+    cuts = sorted({cut for period in periods for cut in (period.start, period.end + DAY)})
+    return [Period(start, after - DAY) for start, after in pairwise(cuts)]
+
+
+@lru_cache(maxsize=1 << 16)
+def hours(period: Period, zone: str, load: Load = "base", day_start: time = time(0)) -> int:
+    """Real hours on the local clock: a day with a clock change has 23 or 25."""
+    if not period.length:
+        return 0
+    start, end = (
+        datetime.combine(day, day_start, ZoneInfo(zone)) for day in (period.start, period.end + DAY)
+    )
+    base = (end.astimezone(UTC) - start.astimezone(UTC)) // timedelta(hours=1)
+    if load == "base":
+        return base
+    peak = PEAK_HOURS * int(np.busday_count(period.start, period.end + DAY))
+    return peak if load == "peak" else base - peak

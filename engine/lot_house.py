@@ -1,0 +1,114 @@
+"""The base of houses whose figures are linear in a trade's price, so that the opposite trade undoes it."""
+
+from abc import abstractmethod
+from collections.abc import Iterable
+from datetime import date, datetime
+from decimal import Decimal
+
+import msgspec
+
+from engine.calendars import DAY
+from engine.house import Context, House
+from engine.ledger import CARRIED, Ledger, Lot, Positions, whole_lots
+from engine.money import check_size
+from engine.prices import PriceBoard
+from engine.trades import Booking
+from schemas.errors import InvalidEvent
+from schemas.events import OpeningPosition
+
+MAX_PRICE = 10**7
+
+
+class Book(msgspec.Struct):
+    """What such a house stores of positions and prices. `closed` is the last day that it has closed."""
+
+    positions: Positions = {}
+    prices: PriceBoard = msgspec.field(default_factory=PriceBoard)
+    openings: dict[tuple[str, str], datetime] = {}
+    closed: date = date.min
+
+
+def check_price(price: Decimal, field: str = "price") -> None:
+    check_size(field, f"the {field}", price, limit=MAX_PRICE, places=6)
+
+
+class LotHouse(House):
+    def __init__(self, context: Context, book: Book) -> None:
+        super().__init__(context)
+        self.stored = book
+        self.ledger = Ledger(book.positions)
+        self.changed: set[tuple[str, str]] = set()  # (account, instrument) that the arrays have yet to see
+
+    @abstractmethod
+    def last_trading_day(self, instrument: str) -> date:
+        """Raises `InvalidEvent` for an instrument that is never traded."""
+
+    @abstractmethod
+    def opening_price(self, event: OpeningPosition) -> Decimal:
+        """The price that the position is carried at. Raises if it cannot be opened."""
+
+    def open_account(self, account: str, currency: str) -> None:
+        super().open_account(account, currency)
+        self.changed.update((account, instrument) for instrument in self.ledger.held(account))
+
+    def book(self, trade: Booking) -> None:
+        self._check(trade)
+        self._enter(trade)
+
+    def amend(self, old: Booking, new: Booking | None, stamped: datetime) -> None:
+        """What has been settled on the old trade comes back through the next settlement."""
+        self._check(old)
+        if new is not None:
+            self._check(new)
+        day = max(old.day, self.stored.closed + DAY)
+        self.add(Lot(old.account, old.instrument, day, old.price, -int(old.quantity)))
+        if new is not None:
+            self._enter(new)
+
+    def open_position(self, event: OpeningPosition) -> None:
+        lots, key = whole_lots(event.quantity), (event.account, event.instrument)
+        check_price(price := self.opening_price(event))
+        self.ledger.check_room(event.account, lots)
+        if self.stored.openings.get(key, event.time) <= event.time:
+            self.stored.openings[key] = event.time
+            self.remove(lot for lot in self.ledger.lots(*key) if lot.day == CARRIED)
+            self.add(Lot(*key, CARRIED, price, lots))
+
+    def add(self, lot: Lot) -> None:
+        if not lot.quantity:
+            return
+        if self.ledger.add(lot):
+            self.holding_changed(lot.account, lot.instrument)
+        self.changed.add(key := (lot.account, lot.instrument))
+        self.context.moved.add(key)
+
+    def remove(self, lots: Iterable[Lot]) -> None:
+        for lot in lots:
+            self.add(msgspec.structs.replace(lot, quantity=-lot.quantity))
+
+    def carry(self, account: str, instrument: str, day: date, price: Decimal) -> Decimal:
+        """Brings the lots up to `day` to stand at `price`. Returns what they lost, for a unit of each lot."""
+        lots = [lot for lot in self.ledger.lots(account, instrument) if lot.day <= day]
+        self.remove(lots)
+        self.add(Lot(account, instrument, CARRIED, price, sum(lot.quantity for lot in lots)))
+        return sum(((lot.price - price) * lot.quantity for lot in lots), Decimal(0))
+
+    def position(self, account: str, instrument: str) -> Decimal:
+        return Decimal(self.ledger.net(account, instrument))
+
+    def held(self, account: str) -> Iterable[str]:
+        return self.ledger.held(account)
+
+    def holders(self, instrument: str) -> Iterable[str]:
+        return self.ledger.holders(instrument)
+
+    def _check(self, trade: Booking) -> None:
+        last = self.last_trading_day(trade.instrument)
+        if last <= self.stored.closed or last < self.calendar.day_of(trade.time):
+            raise InvalidEvent("instrument", f"{trade.instrument} is past its last trading day, {last}")
+        self.ledger.check_room(trade.account, whole_lots(trade.quantity))
+        check_price(trade.price)
+
+    def _enter(self, trade: Booking) -> None:
+        trade.day = max(self.calendar.day_of(trade.time), self.stored.closed + DAY)
+        self.add(Lot(trade.account, trade.instrument, trade.day, trade.price, int(trade.quantity)))

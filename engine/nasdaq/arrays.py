@@ -1,0 +1,155 @@
+"""The array path: only the risk groups that a change reaches are netted again, with their linked credits."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from engine.arrays import Index, clamp, grown, table, take_rows, zeros
+from engine.cells import GROUP, ROW, Cells
+from engine.house import Ints
+from engine.lot_house import LotHouse
+from engine.money import MICRO, nearest
+from engine.nasdaq import kernels
+from engine.nasdaq.market import Market, fx_states
+from engine.nasdaq.readable import BASE, pending_payments
+from engine.nasdaq.state import Listing, NasdaqState
+from engine.nasdaq.tables import Tables
+
+
+class NasdaqArrays:
+    def __init__(self, house: LotHouse, state: NasdaqState, listing: Listing) -> None:
+        self._house, self._state, self._listing = house, state, listing
+        self._currencies: Index[str] = Index()
+        self._margin_currencies = zeros(16)
+        self._flags, self._credits, self._extras = zeros(16), zeros(16), zeros(16, 2)
+        self._cells = Cells()
+        self._repriced: set[str] = set()
+        self._moved_rates: set[str] = set()
+        self.extras_changed: set[str] = set()  # accounts with new pending payments or base collateral
+        self.reshape()
+
+    def reshape(self) -> None:
+        """The day, the listing or a netting parameter has changed: the tables are built again when needed."""
+        self.market = Market(self._state, self._listing)
+        self._tables: Tables | None = None
+
+    def compact(self) -> None:
+        """Drops closed positions from the arrays."""
+        house, self._cells = self._house, Cells()
+        house.changed.update(
+            (account, name) for account in house.accounts for name in house.ledger.held(account)
+        )
+        house.touched.update(house.rows.values())
+        self._credits[:] = 0
+        self.reshape()
+
+    def open_account(self, account: str) -> None:
+        row, currency = self._house.rows[account], self._house.currencies[account]
+        if currency not in self._currencies.numbers:
+            self.reshape()
+        self._margin_currencies, self._flags = (
+            grown(self._margin_currencies, row + 1),
+            grown(self._flags, row + 1),
+        )
+        self._credits, self._extras = grown(self._credits, row + 1), grown(self._extras, row + 1)
+        self._margin_currencies[row] = self._currencies(currency)
+        self.extras_changed.add(account)
+
+    def reprice(self, names: Iterable[str]) -> set[str]:
+        """Returns every series whose fix or risk array depends on these."""
+        dropped = self.market.forget(names)
+        self._repriced |= dropped
+        return dropped
+
+    def fx_moved(self, one: str, other: str) -> None:
+        self._moved_rates |= {one, other}
+        self.extras_changed.update(self._state.pending)
+
+    def take_margins(self) -> tuple[Ints, Ints]:
+        tables, cells = self._tables or self._rebuild(), self._cells
+        self._take_positions(tables)
+        self._take_market(tables)
+        self._take_extras()
+        stale, own = cells.take_stale(), cells.of_account
+        if len(stale):
+            self._margin_cells(tables, stale)
+        rows = take_rows(self._house.touched, self._flags)
+        return rows, kernels.add_up(rows, own.pool, own.extents, self._results, self._credits, self._extras)
+
+    def _rebuild(self) -> Tables:
+        tables = self._tables = Tables(self._state, self._listing, self._currencies)
+        self._losses = zeros(len(tables.series), len(self._currencies), 33)
+        self._left_starts, self._leftovers, self._results = zeros(1), zeros(0, 2), zeros(0, BASE)
+        self._repriced, self._moved_rates = set(self._listing.series), set(self._currencies.numbers)
+        self._credits[:] = 0
+        self._cells.mark_all()
+        return tables
+
+    def _take_positions(self, tables: Tables) -> None:
+        house, cells, ledger = self._house, self._cells, self._house.ledger
+        for account, name in house.changed:
+            group, cost = self._listing.series[name].group, nearest(ledger.cost(account, name), MICRO)
+            numbers = tables.group_numbers[group], tables.series_numbers[name]
+            cells.set(house.rows[account], *numbers, ledger.net(account, name), cost)
+        house.changed.clear()
+        cells.flush(len(house.accounts), len(tables.series))
+        if (known := len(self._left_starts) - 1) < len(cells):
+            sizes = tables.groups[cells.table[known : len(cells), GROUP], kernels.PERIODS]
+            self._left_starts = np.concatenate([self._left_starts, self._left_starts[-1] + sizes.cumsum()])
+            self._leftovers = grown(self._leftovers, self._left_starts[-1])
+            self._results = grown(self._results, len(cells))
+
+    def _take_market(self, tables: Tables) -> None:
+        live = [name for name in self._repriced if not self._state.lives[name].finished]
+        numbers = np.array([tables.series_numbers[name] for name in live], np.int64)
+        self._repriced = set()
+        if live:
+            rows = [self._market_row(name, tables) for name in live]
+            tables.series[numbers, kernels.PRICED :] = table(rows, kernels.CHANGES + 16 - kernels.PRICED)
+        rebuilt = numbers
+        if self._moved_rates:
+            self._rates = self._rate_table()
+            moved = [self._currencies.numbers.get(currency, -1) for currency in self._moved_rates]
+            self._moved_rates = set()
+            rebuilt = np.union1d(numbers, np.flatnonzero(np.isin(tables.series[:, kernels.CURRENCY], moved)))
+            self._cells.mark_foreign(rebuilt, tables.series[:, kernels.CURRENCY], self._margin_currencies)
+        if len(rebuilt):
+            kernels.build_losses(rebuilt, tables.series, self._rates, self._losses)
+            self._cells.mark_holders(numbers)
+
+    def _market_row(self, name: str, tables: Tables) -> list[int]:
+        risk = self.market.risk(self._listing.series[name])
+        size = int(tables.series[tables.series_numbers[name], kernels.LOT_SIZE])
+        lot_value = 0 if risk.fix is None else clamp(nearest(risk.fix, size))
+        return [risk.fix is not None, lot_value, risk.delta, risk.weight, *map(clamp, risk.changes)]
+
+    def _rate_table(self) -> Ints:
+        currencies, fx = self._currencies.numbers, self._house.context.fx
+        rates = [
+            rate.as_integer_ratio()
+            for source in currencies
+            for target in currencies
+            for rate in fx_states(self._state, fx, source, target)
+        ]
+        return np.array(rates, np.int64).reshape(len(currencies), len(currencies), 2, 2)
+
+    def _take_extras(self) -> None:
+        house, state = self._house, self._state
+        while self.extras_changed:
+            account = self.extras_changed.pop()
+            pending = pending_payments(state, house.context.fx, account, house.currencies[account])
+            amounts = sum(figure.amount for figure in pending), state.base_collateral.get(account, 0)
+            self._extras[house.rows[account]] = [clamp(nearest(amount, MICRO)) for amount in amounts]
+            house.touched.add(house.rows[account])
+
+    def _margin_cells(self, tables: Tables, stale: Ints) -> None:
+        cells, own, left = self._cells, self._cells.of_account, (self._left_starts, self._leftovers)
+        held = cells.table, cells.positions.pool, cells.positions.extents, self._margin_currencies
+        layout = tables.groups, tables.series, tables.pieces, tables.strips, tables.pairs
+        kernels.margin_cells(stale, *held, *layout, self._losses, self._rates, *left, self._results)
+        rows = cells.table[stale, ROW]
+        self._flags[rows] = 1
+        linked = np.unique(rows[tables.is_linked[cells.table[stale, GROUP]] == 1])
+        kernels.credit_accounts(
+            linked, cells.table, own.pool, own.extents, tables.groups, tables.spreads, *left, self._credits
+        )
