@@ -10,6 +10,12 @@ _SERVICE = "Where the service is"
 EventFiles = Annotated[
     list[str], typer.Argument(metavar="FILE", help="Events as JSON lines; `-` is standard input.")
 ]
+At = Annotated[
+    str | None,
+    typer.Option(
+        "--at", metavar="TIME", help="Stop at, or advance the clock to, a time like 2024-02-06T11:00:00Z."
+    ),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Encoding = Annotated[
     str | None,

@@ -1,12 +1,10 @@
 """`margin replay`: files through the engine, with no server."""
 
-from datetime import datetime
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
-from desk.commands.options import AsJson, Encoding, EventFiles
-from desk.exits import CLEAN, INPUT_NOT_APPLIED, CommandError
+from desk.commands.options import AsJson, At, Encoding, EventFiles
 from desk.terminal import console, counted, print_json
 
 if TYPE_CHECKING:
@@ -15,37 +13,19 @@ if TYPE_CHECKING:
 
 def replay(
     files: EventFiles,
-    at: Annotated[
-        str | None,
-        typer.Option(
-            metavar="TIME", help="Stop at, or advance the clock to, a time like 2024-02-06T11:00:00Z."
-        ),
-    ] = None,
+    at: At = None,
     as_json: AsJson = False,
     encoding: Encoding = None,
 ) -> None:
     """Run event files through the engine, with no server, and show margins and calls."""
-    from desk.inputs import event_streams
+    from desk.replaying import exit_status, replay_files
 
-    stop = None if at is None else _parse_at(at)
-    with event_streams(files, encoding) as streams:
-        from engine.replay import replay as replay_streams
-
-        result = replay_streams(*streams, at=stop)
+    result = replay_files(files, at, encoding)
     if as_json:
         print_json(_document(result))
     else:
         _print_tables(result)
-    raise typer.Exit(INPUT_NOT_APPLIED if result.rejected or result.parked else CLEAN)
-
-
-def _parse_at(text: str) -> datetime:
-    from schemas.fields import parse_time
-
-    try:
-        return parse_time(text)
-    except ValueError as error:
-        raise CommandError(f"--at {text}: {error}") from None
+    raise typer.Exit(exit_status(result))
 
 
 def _document(result: "Replay") -> dict[str, Any]:
@@ -63,6 +43,7 @@ def _document(result: "Replay") -> dict[str, Any]:
 
 def _print_tables(result: "Replay") -> None:
     from desk import tables
+    from desk.replaying import print_not_applied
 
     out = console()
     if result.time is None:
@@ -79,8 +60,7 @@ def _print_tables(result: "Replay") -> None:
             tables.section(out, title, rows)
     warnings = [(account.account, warning) for account in result.accounts for warning in account.warnings]
     tables.print_problems(out, "Warnings", warnings)
-    tables.print_problems(out, "Rejected", [(letter.source, letter.reason) for letter in result.rejected])
-    tables.print_problems(out, "Parked", [(event.source, event.reason) for event in result.parked])
+    print_not_applied(out, result)
     out.print()
     out.print(_summary(result), style="dim")
 

@@ -38,8 +38,11 @@ def run(
     prefix: Prefix = None,
 ) -> None:
     """Run the service, embedded or on Kafka, until Ctrl-C or SIGTERM."""
+    import structlog
+
     from consumers import service
     from consumers.settings import load_settings
+    from desk.compiling import compiling_announced
 
     settings = load_settings(
         config,
@@ -51,4 +54,5 @@ def run(
         redis={"url": redis},
         http={"host": host, "port": port},
     )
-    service.run(settings, role or service.ROLES)
+    with compiling_announced(lambda notice: structlog.get_logger().info("compiling", detail=notice)):
+        service.run(settings, role or service.ROLES)

@@ -11,10 +11,12 @@ from tempfile import TemporaryDirectory
 from consumers.client import Client
 from consumers.service import Service
 from consumers.settings import HttpSettings, LoggingSettings, Settings
+from desk.compiling import compiling_announced
 from desk.demo.market import MINUTES_A_DAY, STEP, Market
 from desk.demo.picture import Picture
 from desk.demo.view import Show, print_summary, view
 from desk.terminal import console
+from engine import warm_up
 from schemas.outputs import MarginCall, Settlement
 
 USUAL_MINUTES_A_SECOND = 15
@@ -91,8 +93,8 @@ class Pace:
 
 def run_demo(*, seconds: float | None, days: int | None, port: int, speed: float | None, seed: int) -> None:
     out = console()
-    if out.is_terminal:
-        out.print("Starting the embedded service; the first start compiles its kernels.", style="dim")
+    with compiling_announced():
+        warm_up()
     with _signals_noted() as signals, embedded_service(port) as (service, client):
         simulation = Simulation(Market(seed), client)
         with view(out, f"http://{service.settings.http.host}:{service.http_port}/metrics") as show:

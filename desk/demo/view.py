@@ -16,7 +16,7 @@ from desk.terminal import counted, figures, money, table, words
 from schemas.outputs import MarginCall, MarginUpdate
 
 #: From this many columns on, the live view also shows each account's components.
-WIDE = 124
+WIDE = 138
 #: Below this many, it leaves out what is called on each account, and the causes.
 USUAL = 80
 BAR_CELLS = 10
@@ -98,10 +98,11 @@ def _heading(picture: Picture, accounts_shown: int) -> Text:
 
 def _accounts(accounts: list[MarginUpdate], picture: Picture, width: int) -> Table:
     calls = {call.account: call for call in picture.open_calls}
-    parts = SHORT_NAMES if width >= WIDE else {}
+    is_wide = width >= WIDE
+    parts = (*SHORT_NAMES.values(), "Other") if is_wide else ()
     rows = table(
         words("Account"),
-        *map(figures, (*parts.values(), "Requirement", "Collateral")),
+        *map(figures, (*parts, "Requirement", "Collateral")),
         words("In use"),
         words("Open call"),
     )
@@ -111,7 +112,7 @@ def _accounts(accounts: list[MarginUpdate], picture: Picture, width: int) -> Tab
     for account in accounts:
         rows.add_row(
             account.account,
-            *(money(amount) if (amount := account.components.get(name)) else "" for name in parts),
+            *(_components(account) if is_wide else ()),
             money(account.requirement),
             money(account.collateral),
             _usage_bar(account),
@@ -120,6 +121,13 @@ def _accounts(accounts: list[MarginUpdate], picture: Picture, width: int) -> Tab
     if width < USUAL:
         rows.columns.pop()
     return rows
+
+
+def _components(account: MarginUpdate) -> list[str]:
+    """Those with a short name, then the sum of the others. Zero is left blank."""
+    named = [account.components.get(name, Decimal(0)) for name in SHORT_NAMES]
+    others = sum(account.components.values(), Decimal(0)) - sum(named)
+    return [money(amount) if amount else "" for amount in (*named, others)]
 
 
 def _last_close(picture: Picture) -> Text:

@@ -1,15 +1,21 @@
-"""Running `margin` as a user does: in a process of its own."""
+"""Running `margin` as a user does, in a process of its own, or in this one where that shows as much."""
 
 import csv
+import io
 import json
 import os
 import pty
 import subprocess
 import sys
 import time
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
+
+import pytest
+
+from desk.cli import app
+from desk.exits import errors_reported
 
 ROOT = Path(__file__).resolve().parents[2]
 DAY = ROOT / "examples" / "ecc-day.jsonl"
@@ -23,6 +29,17 @@ with (ROOT / "examples" / "ecc-day.expected.csv").open() as expected_file:
 def margin(*arguments, **options):
     command = [*MARGIN, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_SECONDS, **options)
+
+
+def margin_in_process(*arguments, input=""):
+    """Like `margin`, without the seconds that a process takes to load the engine."""
+    out, errors = io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True), io.StringIO()
+    with pytest.MonkeyPatch.context() as patch, redirect_stdout(out), redirect_stderr(errors):
+        patch.setattr(sys, "stdin", io.TextIOWrapper(io.BufferedReader(io.BytesIO(input.encode()))))
+        with pytest.raises(SystemExit) as ended, errors_reported():
+            app(list(map(str, arguments)), prog_name="margin")
+    printed = out.buffer.getvalue().decode()
+    return subprocess.CompletedProcess(arguments, ended.value.code, printed, errors.getvalue())
 
 
 def margin_on_a_terminal(*arguments, stdout=None):

@@ -36,6 +36,7 @@ def test_the_log_is_plain_and_ends_with_accounts_and_settlements(two_days):
     assert "\x1b" not in two_days
     assert "Accounts at 2024-02-07 18:15" in two_days
     assert re.search(r"2024-02-07 +UTILITY +variation_margin +EUR", two_days)
+    assert re.search(r"2024-02-07 +HYDRO +variation_margin +EUR", two_days)
 
 
 def test_a_seed_fixes_the_market(two_days):
@@ -48,10 +49,13 @@ def test_the_engine_takes_every_event_of_the_market_without_a_warning():
     with embedded_service(port=0) as (_, client):
         simulation = Simulation(Market(seed=3), client)
         warnings = set()
-        while simulation.market.days_closed == 0:
+        while simulation.market.days_closed < 2:
             simulation.step()
             warnings.update(*(account.warnings for account in simulation.picture.accounts))
         assert warnings == set()
+        components = {account.account: account.components for account in simulation.picture.accounts}
+        assert components["OPTIONS"]["option_value"] > 0
+        assert components["PAPERMILL"]["contingent_variation_margin"] != 0
         assert client.read("dead-letters") == []
         assert sum(shard.parked for shard in client.shards()) == 0
         assert len(simulation.picture.call_history) == len(client.read("margin-calls"))

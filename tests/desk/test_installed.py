@@ -6,6 +6,7 @@ test shows that an ordinary install would bring every one that the source import
 
 import ast
 import re
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -15,6 +16,7 @@ from importlib.metadata import packages_distributions
 
 import pytest
 
+from desk.compiling import NOTICE
 from tests.desk.commands import PATIENCE_SECONDS, ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
@@ -24,7 +26,7 @@ PACKAGES = PROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
 def output_of(*command, cwd):
     done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=PATIENCE_SECONDS)
     assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+    return done.stdout + done.stderr
 
 
 def built_wheel(folder):
@@ -36,6 +38,17 @@ def git_url(_folder):
     if not (ROOT / ".git").exists():
         pytest.skip("this copy of the source is not a git checkout")
     return f"git+{ROOT.as_uri()}"
+
+
+def borrow_compiled_kernels(site_packages):
+    """Copies the checkout's cache. Numba checks a source's time stamp, so equal sources are given ours."""
+    for installed in (site_packages / "engine").rglob("*.py"):
+        ours = ROOT / installed.relative_to(site_packages)
+        if ours.exists() and ours.read_bytes() == installed.read_bytes():
+            shutil.copystat(ours, installed)
+            (cache := installed.with_name("__pycache__")).mkdir(exist_ok=True)
+            for compiled in ours.with_name("__pycache__").glob(f"{ours.stem}.*.nb[ic]"):
+                shutil.copy(compiled, cache)
 
 
 @pytest.mark.parametrize("source", [built_wheel, git_url])
@@ -52,7 +65,11 @@ def test_an_installed_copy_runs_the_demo(source, tmp_path):
     for package in PACKAGES:
         location = output_of(python, "-c", f"import {package}; print({package}.__file__)", cwd=tmp_path)
         assert location.startswith(str(site_packages))
+    if source is git_url:
+        borrow_compiled_kernels(site_packages)
     shown = output_of(home / "bin" / "margin", "demo", "--days", "1", "--speed", "100000", cwd=tmp_path)
+    if source is built_wheel:
+        assert shown.count(NOTICE) == 1
     assert " issued " in shown
     assert "Latest settlements" in shown
 

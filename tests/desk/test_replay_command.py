@@ -2,13 +2,21 @@ import json
 
 import pytest
 
-from tests.desk.commands import DAY, EXPECTED_ROWS, event, margin, margin_on_a_terminal, write_lines
+from tests.desk.commands import (
+    DAY,
+    EXPECTED_ROWS,
+    event,
+    margin,
+    margin_in_process,
+    margin_on_a_terminal,
+    write_lines,
+)
 
 DAY_LINES = DAY.read_text().splitlines()
 
 
 def replayed(*arguments, status=0, **options):
-    done = margin("replay", "--json", *arguments, **options)
+    done = margin_in_process("replay", "--json", *arguments, **options)
     assert (done.returncode, done.stderr) == (status, "")
     return json.loads(done.stdout)
 
@@ -45,7 +53,7 @@ def test_the_document_has_the_fields_of_the_contract(whole_day):
 
 
 def test_tables_are_the_default():
-    done = margin("replay", DAY, "--at", "2024-02-06T11:00:00+01:00")
+    done = margin_in_process("replay", DAY, "--at", "2024-02-06T11:00:00+01:00")
     rows = [line.split() for line in done.stdout.splitlines()]
     assert done.returncode == 0
     assert ["FUT-1", "M-FUT-1", "ecc", "EUR", "23,393.52", "20,000.00", "3,393.52"] in rows
@@ -62,7 +70,8 @@ def test_a_narrow_terminal_cuts_no_figure(tmp_path):
 
 
 def test_standard_input(whole_day):
-    assert replayed("-", input=DAY.read_text()) == whole_day
+    done = margin("replay", "--json", "-", input=DAY.read_text())
+    assert (done.returncode, done.stderr, json.loads(done.stdout)) == (0, "", whole_day)
 
 
 def test_files_are_merged_by_time(tmp_path, whole_day):
@@ -87,7 +96,7 @@ def test_a_parked_event_gives_status_1_and_is_named(tmp_path):
     path = write_lines(tmp_path / "late.jsonl", [trade("stray", account="NOBODY")])
     (parked,) = replayed(DAY, path, status=1)["parked"]
     assert (parked["id"], parked["source"]) == ("stray", f"{path}:1")
-    done = margin("replay", DAY, path)
+    done = margin_in_process("replay", DAY, path)
     assert done.returncode == 1
     assert f"{path}:1: {parked['reason']}" in done.stdout
 
@@ -96,7 +105,7 @@ def test_users_text_is_neither_markup_nor_control_codes(tmp_path):
     name = "[/bold][red]:smile:"
     account = event("account", "a", account=name, member="M\u202e", house="ecc", currency="EUR")
     path = write_lines(tmp_path / "[b].jsonl", [account, trade("t", **{"\x1b[2J": 1})])
-    done = margin("replay", path)
+    done = margin_in_process("replay", path)
     assert done.returncode == 1
     assert name in done.stdout
     assert "M\\u202e" in done.stdout
@@ -119,7 +128,7 @@ def test_an_empty_file(tmp_path):
     ],
 )
 def test_a_run_that_cannot_start_gives_status_2(arguments, message):
-    done = margin("replay", "--json", *arguments, input="")
+    done = margin_in_process("replay", "--json", *arguments, input="")
     assert (done.returncode, done.stdout) == (2, "")
     assert message in done.stderr
     assert "Traceback" not in done.stderr
