@@ -71,8 +71,12 @@ class LotHouse(House):
         self.ledger.check_room(event.account, lots)
         if self.stored.openings.get(key, event.time) <= event.time:
             self.stored.openings[key] = event.time
-            self.remove(lot for lot in self.ledger.lots(*key) if lot.day == CARRIED)
+            self.remove(lot for lot in self.ledger.lots(*key) if self.is_carried(lot))
             self.add(Lot(*key, CARRIED, price, lots))
+
+    def is_carried(self, lot: Lot) -> bool:
+        """Whether an opening position replaces the lot."""
+        return lot.day == CARRIED
 
     def add(self, lot: Lot) -> None:
         if not lot.quantity:

@@ -8,6 +8,7 @@ from engine import storage
 from engine.calendars import DAY
 from engine.figure import Figure
 from engine.house import Context, Ints
+from engine.ledger import Lot
 from engine.lot_house import LotHouse, check_price
 from engine.money import ZERO, check_size
 from engine.nasdaq.arrays import NasdaqArrays
@@ -47,9 +48,7 @@ class Nasdaq(LotHouse):
             case Price():
                 self._price(event)
             case Volatility():
-                if self._state.volatilities.get(event.instrument, (0, event.time))[1] <= event.time:
-                    self._state.volatilities[event.instrument] = (event.volatility, event.time)
-                    self.notices.doubt(self._arrays.reprice([event.instrument]))
+                self._volatility(event)
             case NasdaqInstrument():
                 self._define(event)
             case OpeningPosition():
@@ -180,6 +179,14 @@ class Nasdaq(LotHouse):
             self._days.advance(waiting)
         self.notices.doubt(self._arrays.reprice([name]))
 
+    def _volatility(self, event: Volatility) -> None:
+        name, known = event.instrument, self._state.volatilities
+        if not self._series(name).is_option:
+            raise InvalidEvent("instrument", f"{name} is not an option, so it has no implied volatility")
+        if name not in known or known[name][1] <= event.time:
+            known[name] = (event.volatility, event.time)
+            self.notices.doubt(self._arrays.reprice([name]))
+
     def _spot_price(self, event: Price) -> None:
         if event.kind == "intraday" or event.business_date is None:
             raise InvalidEvent("kind", "an index has settlement prices, dated by their delivery day")
@@ -208,6 +215,11 @@ class Nasdaq(LotHouse):
         ) is None:
             raise Unknown("a settlement price of", series.name)
         return price
+
+    def is_carried(self, lot: Lot) -> bool:
+        """A DSF keeps its trade prices, but is carried like any other once its day has closed."""
+        is_deferred = self._listing.series[lot.instrument].is_deferred
+        return lot.day <= self.stored.closed if is_deferred else super().is_carried(lot)
 
     def fx_moved(self, one: str, other: str, stamped: datetime) -> None:
         self._arrays.fx_moved(one, other)

@@ -52,6 +52,7 @@ class Inspection:
         if (curve := state.curves.get(series.group)) is None:
             self._findings.warn(f"missing volatility curve of {series.group}: its initial margin is left out")
             return
+        self._findings.require(f"volatility curve of {series.group}", curve.time, hours, "")
         self._fix(source := self._market.range_source(series))
         fix = self._market.fixes(source).value
         if fix is not None and fix <= -state.terms(series.group).price_shift and not curve.minimum_ranges:
@@ -75,9 +76,16 @@ class Inspection:
             self._range(underlying)
             if terms.volatility_up is None or terms.volatility_down is None:
                 findings.warn(f"missing volatility shifts of {option.group}: volatility is not stressed")
-        for day in averaging_days(option, self._house.calendar) or [option.expiry]:
-            if day <= state.book.closed and day not in state.lives[option.name].fixings:
-                findings.warn(f"missing fix of {underlying.name} on {day}: {option.name} needs it")
+        self._exercise(option, underlying)
+
+    def _exercise(self, option: Series, underlying: Series) -> None:
+        days, warn = averaging_days(option, self._house.calendar) or [option.expiry], self._findings.warn
+        lacking = [day for day in days if day not in self._state.lives[option.name].fixings]
+        for day in lacking:
+            if day <= self._state.book.closed:
+                warn(f"missing fix of {underlying.name} on {day}: {option.name} needs it")
+        if self._listing.has_expired(option) and not lacking:
+            warn(f"missing spot price of a delivered day of {underlying.name}: {option.name} needs it")
 
     def _settlement(self, series: Series) -> None:
         life, terms, warn = self._state.lives[series.name], series.terms, self._findings.warn
@@ -85,10 +93,9 @@ class Inspection:
         if day := (series.expiry if has_expired and life.expiration_fix is None else life.unsettled):
             warn(f"missing settlement price for {series.name} on {day}: it is not settled yet")
         elif has_expired and series.flows and life.spot_through < min(self._state.today, series.period.end):
-            indexes = (
-                " or ".join(name for name in (terms.spot_index, terms.system_index) if name)
-                or "its spot_index"
-            )
-            warn(
-                f"missing price of {indexes} on {life.spot_through + DAY}: {series.name} is not settled from then"
-            )
+            day, indexes = life.spot_through + DAY, [terms.spot_index or "its spot_index"]
+            if terms.system_contract:
+                indexes.append(terms.system_index or "its system_index")
+            for index in indexes:
+                if day not in self._state.spot_prices.get(index, {}):
+                    warn(f"missing price of {index} on {day}: {series.name} is not settled from then")

@@ -15,6 +15,7 @@ SmallCount = Annotated[int, Field(ge=0, le=366, strict=True)]
 
 _CONTRACT_FIELDS = {"risk_group", "delivery_start", "delivery_end"}
 _OPTION_FIELDS = {"underlying", "option_type", "strike", "expiry"}
+_DELIVERY_FIELDS = ("units_per_day", "contract_size", "settlement_date", "spot_index", "system_contract")
 
 
 class NasdaqInstrument(Instrument):
@@ -50,6 +51,9 @@ class NasdaqInstrument(Instrument):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         required = {"index": set(), "option": _OPTION_FIELDS}.get(self.kind, _CONTRACT_FIELDS)
+        for field in _DELIVERY_FIELDS if self.kind in ("option", "index") else ():
+            if getattr(self, field) is not None:
+                raise ValueError(f"{field}: does not belong to an instrument of kind {self.kind}")
         if self.contract_size:
             required = required | {"expiry"}
         for field in sorted(required):
