@@ -54,5 +54,6 @@ def run(
         redis={"url": redis},
         http={"host": host, "port": port},
     )
-    with compiling_announced(lambda notice: structlog.get_logger().info("compiling", detail=notice)):
+    logger = structlog.get_logger(service.__name__)
+    with compiling_announced(lambda notice: logger.info("compiling", detail=notice)):
         service.run(settings, role or service.ROLES)

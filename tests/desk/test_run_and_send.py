@@ -1,7 +1,9 @@
 """`margin run` and `margin send` as separate processes."""
 
 import json
+import os
 import signal
+import subprocess
 import uuid
 from contextlib import contextmanager
 
@@ -13,6 +15,7 @@ from deploy.local_kafka import free_ports
 from tests.desk.commands import (
     DAY,
     EXPECTED_ROWS,
+    MARGIN,
     PATIENCE_SECONDS,
     event,
     margin,
@@ -78,6 +81,16 @@ def test_each_role_in_its_own_process_on_kafka(tmp_path, kafka_bootstrap, redis_
         assert margin("send", DAY, "--wait", *where, cwd=tmp_path).returncode == 0
         assert_example_day(prefix=prefix, kafka={"bootstrap": kafka_bootstrap}, redis={"url": redis_url})
     assert (sequencer.returncode, worker.returncode) == (0, 0)
+
+
+def test_a_first_start_logs_that_it_is_compiling(tmp_path, redis_url):
+    command = [*MARGIN, "run", "--port", "0", "--redis", redis_url, "--prefix", f"cli-{uuid.uuid4().hex}"]
+    empty_cache = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    with subprocess.Popen(command, cwd=tmp_path, env=empty_cache, stderr=subprocess.PIPE) as process:
+        try:
+            assert json.loads(process.stderr.readline())["event"] == "compiling"
+        finally:
+            process.kill()
 
 
 def test_send_reports_what_was_rejected_or_parked(tmp_path):
