@@ -58,6 +58,19 @@ def add_months(day: date, months: int) -> date:
     return date(year, month + 1, 1)
 
 
+def cascade(period: Period) -> list[Period]:
+    """A year becomes three months and three quarters, and a quarter its months. Nothing else cascades."""
+    if period.whole_months == 12:
+        first, *others = period.split(3)
+        return [*first.split(1), *others]
+    return period.split(1) if period.whole_months == 3 else []
+
+
+def tiles(period: Period, parts: Iterable[Period]) -> bool:
+    """Whether `parts` deliver each day of `period` once, and no other."""
+    return sorted(day for part in parts for day in part.days()) == list(period.days())
+
+
 def elementary_periods(periods: Iterable[Period]) -> list[Period]:
     """The time from the first start to the last end, cut wherever one of `periods` starts or ends."""
     cuts = sorted({cut for period in periods for cut in (period.start, period.end + DAY)})

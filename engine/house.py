@@ -15,6 +15,7 @@ from engine.figure import Figure
 from engine.fx import FxTable
 from engine.notices import Findings, Notices, Subject
 from engine.trades import Booking
+from schemas.errors import InvalidEvent
 from schemas.events import Event
 from schemas.policies import Staleness
 
@@ -131,6 +132,10 @@ class House(ABC):
 
     @abstractmethod
     def snapshot(self) -> bytes: ...
+
+    def load(self, content: bytes, stamped: datetime) -> None:
+        """Takes a whole parameter set, as `schemas.parameter_sets` packs it."""
+        raise InvalidEvent("house", f"{self.name} takes no parameter sets")
 
     @property
     def last_mark(self) -> datetime | None:

@@ -15,6 +15,7 @@ from schemas import events
 from schemas.codec import encode
 from schemas.errors import InvalidEvent
 from schemas.outputs import DeadLetter
+from schemas.parameter_sets import ParameterSetPart, join
 from schemas.policies import CallPolicy, CollateralHaircut, Staleness
 
 
@@ -35,6 +36,7 @@ class Intake:
             events.Collateral: self._collateral,
             events.EndOfDay: self._end_of_day,
             events.CallAcknowledgement: self._acknowledgement,
+            ParameterSetPart: self._parameter_set,
             CallPolicy: self._call_policy,
             CollateralHaircut: self._haircut,
             Staleness: self._staleness,
@@ -89,6 +91,20 @@ class Intake:
         if (name := getattr(event, "instrument", None)) and self._shard.instrument(name).house != house:
             raise InvalidEvent("instrument", f"{name} is not cleared at {house}")
         self._shard.house(house).apply(event)
+
+    def _parameter_set(self, event: ParameterSetPart) -> None:
+        """Parts are parked until the last has come, so that a set takes effect at once or not at all."""
+        house, parking, need = (
+            self._shard.house(event.house),
+            self._state.parking,
+            "the rest of parameter set",
+        )
+        others = parking.waiting_for(need, event.set_id)
+        if len(others) + 1 < event.parts:
+            raise Unknown(need, event.set_id)
+        parking.release(need, event.set_id)
+        parts = [part for part in (*others, event) if isinstance(part, ParameterSetPart)]
+        house.load(join(parts), event.time)
 
     def _instrument(self, event: events.Instrument) -> None:
         if (known := self._state.instruments.get(event.instrument)) is None:

@@ -38,6 +38,9 @@ class Parking(msgspec.Struct):
         self.waiting.setdefault((need.kind, need.name), []).append(_Parked(*entry, shared))
         self._count(shared, 1)
 
+    def waiting_for(self, kind: str, name: str) -> list[Event]:
+        return [parked.event for parked in self.waiting.get((kind, name), ())]
+
     def release(self, kind: str, name: str) -> list[Entry]:
         """The events that waited for this, in the order they came."""
         released = self.waiting.pop((kind, name), ())

@@ -16,6 +16,7 @@ class Quote(msgspec.Struct, array_like=True, gc=False):
     price: Decimal
     day: date
     time: datetime
+    is_settlement: bool = False
 
 
 class PriceBoard(msgspec.Struct):
@@ -40,11 +41,23 @@ class PriceBoard(msgspec.Struct):
                 del kept[min(kept)]
         known = self.latest.get(event.instrument)
         if known is None or (known.day, known.time) <= (day, event.time):
-            self.latest[event.instrument] = Quote(event.price, day, event.time)
+            self.latest[event.instrument] = Quote(event.price, day, event.time, event.kind != "intraday")
         return event.kind == "intraday" and known is not None and known.day == day
 
     def price(self, instrument: str) -> Decimal | None:
         return quote.price if (quote := self.latest.get(instrument)) else None
+
+    def is_overtaken(self, option: str, underlying: str) -> bool:
+        """Whether an option's own price is missing, or older than its underlying's.
+
+        Two settlement prices of one day belong together, whichever came first.
+        """
+        own, other = self.latest.get(option), self.latest.get(underlying)
+        if own is None or other is None:
+            return own is None
+        if own.day == other.day and own.is_settlement and other.is_settlement:
+            return False
+        return (own.day, own.time) < (other.day, other.time)
 
     def settlement(self, instrument: str, day: date) -> Decimal | None:
         return self.settlements.get(instrument, {}).get(day)

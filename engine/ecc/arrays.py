@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.arrays import Index, Jagged, Rates, grown, take_rows, zeros
 from engine.ecc import kernels
-from engine.ecc.scan import Spreads
+from engine.ecc.spreads import Spreads
 from engine.fx import FxTable
 from engine.house import Ints
 from engine.ledger import Lot
@@ -43,12 +43,12 @@ class FuturesArrays:
         self._accounts, self._flags = grown(self._accounts, row + 1), grown(self._flags, row + 1)
         self._accounts[row, kernels.OWN_CURRENCY] = self._rates.number(currency)
 
-    def define(self, instrument: EccInstrument) -> None:
+    def define(self, instrument: EccInstrument, combined_commodity: str) -> None:
         number, currency = self._numbers(instrument.instrument), self._rates.number(instrument.currency)
-        commodity = self._commodities(instrument.commodity)
+        commodity = self._commodities(combined_commodity)
         self._sizes.append(instrument.contract_size * kernels.VALUE_UNITS)
         self._contracts = grown(self._contracts, number + 1)
-        self._contracts[number, [kernels.COMMODITY, kernels.CURRENCY]] = commodity, currency
+        self._contracts[number, : kernels.PRICED] = commodity, currency, instrument.kind == "option"
         self._commodity_currencies = grown(self._commodity_currencies, commodity + 1)
         self._commodity_currencies[commodity] = currency
         self._links = None
@@ -79,13 +79,13 @@ class FuturesArrays:
     def _rescan(self, rows: Ints | list[int]) -> None:
         self._accounts[rows, kernels.STALE] = self._flags[rows] = 1
 
-    def take_margins(self, touched: set[int]) -> tuple[Ints, Ints, Ints]:
-        """The rows touched here or by the caller, with their variation and initial margin in cents."""
+    def take_margins(self, touched: set[int]) -> tuple[Ints, Ints]:
+        """The rows touched here or by the caller, with variation margin, option value and SPAN in cents."""
         self._apply_changes()
         rows = take_rows(touched, self._flags)
         if not len(rows):
-            return rows, rows, rows
-        self._links = self._links or self._link()
+            return rows, zeros(0, 3)
+        self._links = self._links or self._spreads.links(self._commodities.numbers)
         cells, sums, rates = self._cells, self._sums, self._rates.table
         currencies = self._commodity_currencies[: len(self._commodities)]
         kernels.scan_accounts(
@@ -100,7 +100,7 @@ class FuturesArrays:
             *self._links,
         )
         variation = kernels.convert_variation(rows, self._accounts, self._variation, rates, len(self._rates))
-        return rows, variation, self._accounts[rows, kernels.INITIAL]
+        return rows, np.column_stack([variation, self._accounts[rows, kernels.INITIAL]])
 
     def _apply_changes(self) -> None:
         self._fit()
@@ -144,22 +144,6 @@ class FuturesArrays:
         self._cells.ensure(len(self._accounts))
         self._sums.ensure(len(self._accounts))
         rows, columns = self._variation.shape
-        if (rows, columns) != (len(self._accounts), len(self._rates)):
-            more = ((0, len(self._accounts) - rows), (0, len(self._rates) - columns))
+        if (rows, columns) != (len(self._accounts), 2 * len(self._rates)):
+            more = ((0, len(self._accounts) - rows), (0, 2 * len(self._rates) - columns))
             self._variation = np.ascontiguousarray(np.pad(self._variation, more))
-
-    def _link(self) -> tuple[Ints, Ints]:
-        """Each spread under both of its legs, and where each commodity's links start."""
-        known = self._commodities.numbers
-        usable = sorted(
-            (priority, legs, int(credit * kernels.RATE_UNITS))
-            for legs, (credit, priority) in self._spreads.items()
-            if legs[0] in known and legs[1] in known
-        )
-        spreads = [
-            (known[one], known[other], rank, rate) for rank, (_, (one, other), rate) in enumerate(usable)
-        ]
-        table = np.array(spreads, np.int64).reshape(-1, 4)
-        table = np.concatenate([table, table[:, [1, 0, 2, 3]]])
-        table = table[np.lexsort((table[:, 1], table[:, 0]))]
-        return np.ascontiguousarray(table[:, 1:]), np.searchsorted(table[:, 0], np.arange(len(known) + 1))

@@ -4,14 +4,16 @@ import numpy as np
 
 from engine.arrays import SIZE, START, append
 from engine.ecc.scan import RISK_UNITS
+from engine.ecc.spreads import RATE_UNITS
 from engine.house import OUT_OF_RANGE, Ints
 from engine.kernels import CUBE, INT, MATRIX, VECTOR, add, divide, kernel, scale
 
 VALUE_UNITS = 10**8  # of the currency, for the value of a lot
-RATE_UNITS = 10**9
 
 #: A contract: its combined commodity and currency, the value of a lot if priced, and its risk array.
-COMMODITY, CURRENCY, PRICED, VALUE, RISK = range(5)
+COMMODITY, CURRENCY, IS_OPTION, PRICED, VALUE, RISK = range(6)
+#: An account's valuation has two columns a currency: variation margin in cents, and options in 1/10,000.
+OPTION_UNITS = 10**4
 #: A lot, listed under its contract: the account, its cell there, quantity, and value at its price.
 ROW, CELL, QUANTITY, BASIS = range(4)
 #: An account: its currency, its initial margin, and whether that has to be worked out again.
@@ -21,8 +23,15 @@ OTHER, RANK, RATE = range(3)
 
 
 @kernel()
+def _loss(contract: Ints, basis: int, value: int) -> int:
+    if contract[IS_OPTION]:
+        return divide(-value, VALUE_UNITS // OPTION_UNITS)
+    return divide(basis - value, VALUE_UNITS // 100)
+
+
+@kernel()
 def _variation(contract: Ints, basis: int) -> int:
-    return divide(basis - contract[VALUE], VALUE_UNITS // 100) if contract[PRICED] else 0
+    return _loss(contract, basis, contract[VALUE]) if contract[PRICED] else 0
 
 
 @kernel(*[MATRIX] * 10, VECTOR)
@@ -52,7 +61,7 @@ def add_lots(
             sums[sum_extents[row, START] + cell, scenario] += quantity * contract[RISK + scenario]
         lot = lots[append(lot_extents, number)]
         lot[ROW], lot[CELL], lot[QUANTITY], lot[BASIS] = row, cell, quantity, basis
-        variation[row, contract[CURRENCY]] += quantity * _variation(contract, basis)
+        variation[row, 2 * contract[CURRENCY] + contract[IS_OPTION]] += quantity * _variation(contract, basis)
         accounts[row, STALE] = flags[row] = 1
 
 
@@ -66,8 +75,8 @@ def reprice(
         contract, first = contracts[number], lot_extents[number, START]
         for lot in range(first, first + lot_extents[number, SIZE]):
             basis, row = lots[lot, BASIS], lots[lot, ROW]
-            move = divide(basis - value, VALUE_UNITS // 100) - _variation(contract, basis)
-            variation[row, contract[CURRENCY]] += lots[lot, QUANTITY] * move
+            move = _loss(contract, basis, value) - _variation(contract, basis)
+            variation[row, 2 * contract[CURRENCY] + contract[IS_OPTION]] += lots[lot, QUANTITY] * move
             flags[row] = 1
         contract[PRICED], contract[VALUE] = 1, value
 
@@ -179,9 +188,13 @@ def scan_accounts(
 
 @kernel(VECTOR, MATRIX, MATRIX, CUBE, INT)
 def convert_variation(rows: Ints, accounts: Ints, variation: Ints, rates: Ints, currencies: int) -> Ints:
-    converted = np.zeros(len(rows), np.int64)
+    """Variation margin and option value, in cents of each account's currency."""
+    converted = np.zeros((len(rows), 2), np.int64)
     for each, row in enumerate(rows):
-        for currency in range(currencies):
-            amount = _convert(variation[row, currency], rates, currency, accounts[row, OWN_CURRENCY])
-            converted[each] = add(converted[each], amount)
+        for column in range(2 * currencies):
+            cents = (
+                divide(variation[row, column], OPTION_UNITS // 100) if column % 2 else variation[row, column]
+            )
+            amount = _convert(cents, rates, column // 2, accounts[row, OWN_CURRENCY])
+            converted[each, column % 2] = add(converted[each, column % 2], amount)
     return converted

@@ -6,6 +6,7 @@ from decimal import Decimal
 from fractions import Fraction
 from itertools import combinations
 
+from engine.ecc.spreads import Spreads
 from engine.figure import Figure, total
 from engine.money import cents, nearest
 
@@ -17,9 +18,6 @@ PRICE_THIRDS = (0, 0, 1, 1, -1, -1, 2, 2, -2, -2, 3, 3, -3, -3, 9, -9)
 VOLATILITY_MOVES = (1, -1) * 7 + (0, 0)
 WEIGHTS = (Fraction(1),) * 14 + (Fraction(33, 100),) * 2
 
-#: Credit and priority, by the two combined commodities in order of name.
-Spreads = Mapping[tuple[str, str], tuple[Decimal, int]]
-
 
 def future_risk_array(scan_range: Decimal) -> list[int]:
     """The loss of one long lot in each scenario, in risk units."""
@@ -28,6 +26,11 @@ def future_risk_array(scan_range: Decimal) -> list[int]:
         nearest(-moves * third * weight, RISK_UNITS)
         for moves, weight in zip(PRICE_THIRDS, WEIGHTS, strict=True)
     ]
+
+
+def lot_value(price: Decimal, size: Decimal) -> Decimal:
+    """Of an option. Four places hold any price that is accepted; only the model's can need rounding."""
+    return Decimal(nearest(price * size, 10_000)).scaleb(-4)
 
 
 @dataclass
@@ -57,12 +60,11 @@ def credits(exposures: Mapping[str, Exposure], spreads: Spreads) -> Iterable[Fig
     """Opposite sides earn 2 x rate x the smaller scan risk, which is then used up on both."""
     left = {name: exposure.scan_risk.amount for name, exposure in exposures.items()}
     pairs = [
-        pair
-        for pair in combinations(sorted(exposures), 2)
-        if pair in spreads and exposures[pair[0]].side * exposures[pair[1]].side < 0
+        (spread.priority, one, other, spread.credit)
+        for one, other in combinations(sorted(exposures), 2)
+        if exposures[one].side * exposures[other].side < 0 and (spread := spreads.find(one, other))
     ]
-    for one, other in sorted(pairs, key=lambda pair: (spreads[pair][1], pair)):
-        rate = spreads[one, other][0]
+    for _, one, other, rate in sorted(pairs):
         if matched := min(left[one], left[other]):
             left[one] -= matched
             left[other] -= matched

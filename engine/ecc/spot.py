@@ -9,6 +9,7 @@ import msgspec
 from engine.calendars import DAY
 from engine.ecc.calendar import CALENDAR, MARK, mark_after, mark_before
 from engine.ecc.cesm import Bucket, margin_parameter, release_day
+from engine.ecc.exposures import ExposureBook
 from engine.house import House
 from engine.money import ZERO
 from engine.trades import Booking
@@ -41,7 +42,14 @@ class SpotState(msgspec.Struct):
 class SpotBook:
     """An event counts in the first mark at or after its own time. If that mark is past, it is restated."""
 
-    def __init__(self, house: House, state: SpotState, instruments: Mapping[str, EccInstrument]) -> None:
+    def __init__(
+        self,
+        house: House,
+        state: SpotState,
+        instruments: Mapping[str, EccInstrument],
+        exposures: ExposureBook,
+    ) -> None:
+        self._exposures = exposures
         self._house, self._state, self._instruments = house, state, instruments
         self._context = house.context
         self.changed = set(state.accounts)
@@ -126,6 +134,8 @@ class SpotBook:
 
     def _post(self, trade: Booking, release: date, sign: int, stamped: datetime) -> None:
         state, name, instrument = self._state, trade.account, self._instruments[trade.instrument]
+        group, value = instrument.product_group or "", sign * self._value(trade)
+        self._exposures.post(name, group, instrument.currency, value, trade.time)
         if release <= state.released:
             return
         account = state.accounts.get(name) or state.accounts.setdefault(name, SpotAccount())
@@ -136,8 +146,8 @@ class SpotBook:
         self._context.moved.add((name, trade.instrument))
         late = self._is_marked(stamped)
         amounts = account.counted if late else account.waiting.setdefault(mark_after(stamped), {})
-        key = (instrument.product_group or "", release, instrument.currency)
-        amounts[key] = amounts.get(key, ZERO) + sign * self._value(trade)
+        key = (group, release, instrument.currency)
+        amounts[key] = amounts.get(key, ZERO) + value
         self._revalue([name], stamped)
 
     def _is_marked(self, stamped: datetime) -> bool:

@@ -41,5 +41,5 @@ def test_a_dense_spread_table_gives_the_readable_credits(seed):
             script.spread(one, other, f"0.{random.randint(10, 99)}", random.randint(1, 50))
     for index, name in enumerate(random.sample(names, 6)):
         script.trade(name, random.randint(1, 9) * (-1) ** index, 1)
-    initial = script.replay().engine.explain("A").parts[2]
+    initial = script.replay().engine.explain("A").parts[3]
     assert any(part.amount < 0 for part in initial.parts)

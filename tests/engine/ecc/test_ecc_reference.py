@@ -41,7 +41,9 @@ def test_variation_margin(case):
         )
     assert script.margin().components["variation_margin"] == -Decimal(case["expected"]["total"])
     settled = script.at("19:00").close().replay().settlements
-    assert [str(-each.amount) for each in settled] == case["expected"]["by_position"]
+    contracts = [each["contract"] for each in case["inputs"]["positions"]]
+    expected = dict(zip(contracts, case["expected"]["by_position"], strict=True))
+    assert {each.instrument: str(-each.amount) for each in settled} == expected
 
 
 @cases("span")
@@ -60,7 +62,7 @@ def test_span(case):
 def test_scenarios(case):
     inputs, expected = case["inputs"], case["expected"]
     script = EccScript().account().future("F", scan_range=inputs["price_scan_range"], price=40)
-    (risk,) = script.trade("F", inputs["lots"], 40).replay().engine.explain("A").parts[2].parts
+    (risk,) = script.trade("F", inputs["lots"], 40).replay().engine.explain("A").parts[3].parts
     assert [str(scenario.amount) for scenario in risk.working] == expected["loss"]
     assert str(risk.amount) == expected["scan_risk"]
     assert risk.label.endswith(f"scenario {expected['active_scenario']}")

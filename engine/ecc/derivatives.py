@@ -1,0 +1,249 @@
+"""Futures and options: takes their events, and keeps the arrays in step."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from decimal import Decimal
+
+from engine.calendars import DAY
+from engine.ecc.arrays import FuturesArrays
+from engine.ecc.calendar import CALENDAR
+from engine.ecc.closing import Closing
+from engine.ecc.risk import RiskSource, Valuation
+from engine.ecc.span_book import SpanBook
+from engine.ecc.spreads import Spreads, SpreadTerms, checked_rows
+from engine.ecc.state import MAX_SCAN_RANGE, Contracts, DerivativesState, ScanRanges, check_price
+from engine.house import House
+from engine.ledger import CARRIED, Ledger, Lot, whole_lots
+from engine.money import ZERO, check_size
+from engine.parking import Unknown
+from engine.prices import PriceBoard
+from engine.trades import Booking
+from schemas import range_table
+from schemas.errors import InvalidEvent
+from schemas.events import EndOfDay, OpeningPosition, Volatility
+from schemas.houses.ecc import EccInstrument, ScanRange, Spread
+
+NO_RISK = [0] * 16
+
+
+class DerivativesBook:
+    def __init__(
+        self, house: House, state: DerivativesState, instruments: dict[str, EccInstrument], prices: PriceBoard
+    ) -> None:
+        self._house, self._state, self._instruments, self._prices = house, state, instruments, prices
+        self.contracts, self.ledger, self.spreads = (
+            Contracts(),
+            Ledger(state.positions),
+            Spreads(state.spreads),
+        )
+        self.arrays = FuturesArrays(house.context.fx, self.spreads)
+        self.span = SpanBook(house, self.contracts, self.ledger, state.span_file)
+        self.risk = RiskSource(state, self.contracts, prices, self.span)
+        self._closing = Closing(house, state, self.contracts, prices, self.ledger, self._add)
+        self._stale_futures: set[str] = set()
+        self._stale_options: set[str] = set()  # by underlying
+        self.premiums: dict[str, dict[str, Decimal]] = {}  # unpaid, by account and currency
+        self.changed: set[str] = set()  # accounts whose premiums or deliveries have moved
+        for instrument in instruments.values():
+            if instrument.kind != "spot":
+                self.define(instrument)
+
+    def open_account(self, account: str) -> None:
+        self.arrays.open_account(self._house.rows[account], self._house.currencies[account])
+        self._load(account)
+
+    def define(self, instrument: EccInstrument) -> None:
+        self.contracts.define(instrument, self._instruments)
+        self.arrays.define(instrument, self.contracts.commodity[instrument.instrument])
+        self.span.match(instrument)
+        self._outdate([instrument.underlying or instrument.instrument])
+
+    def set_scan_range(self, event: ScanRange) -> None:
+        if self._instruments[event.instrument].kind != "future":
+            raise InvalidEvent("instrument", f"{event.instrument} is not a future, and has no scan range")
+        check_size("price_scan_range", "the range", event.price_scan_range, limit=MAX_SCAN_RANGE, places=4)
+        ranges = ScanRanges(event.price_scan_range, event.volatility_scan_range, event.time)
+        self._state.scan_ranges[event.instrument] = ranges
+        self._outdate([event.instrument])
+
+    def set_spread(self, event: Spread) -> None:
+        check_size("credit", "the credit", event.credit, limit=1, places=9)
+        self.spreads.set(*event.legs, SpreadTerms(event.credit, event.priority))
+        self.arrays.spreads_changed(
+            self._house.rows[account]
+            for instrument in self.contracts.members.get(event.legs[0], [])
+            for account in self.ledger.holders(instrument.instrument)
+        )
+
+    def set_volatility(self, event: Volatility) -> None:
+        if self._state.volatilities.get(event.instrument, (0, event.time))[1] <= event.time:
+            self._state.volatilities[event.instrument] = (event.volatility, event.time)
+            self._stale_options.add(self.contracts[event.instrument].underlying or "")
+            self._house.notices.doubt([event.instrument])
+
+    def set_interest_rate(self, rate: Decimal) -> None:
+        self._state.interest_rate = rate
+        self._outdate(self.contracts.options)
+
+    def load(self, content: bytes, stamped: datetime) -> None:
+        """A file's ranges replace all earlier ranges, and its spreads all earlier spreads."""
+        state = self._state
+        try:
+            if content.startswith(range_table.HEADER):
+                self._load_table(range_table.RangeTable.from_bytes(content), stamped)
+            else:
+                self.span.load(content)
+                state.span_file, state.listed_ranges, state.scan_ranges, state.loaded = (
+                    content,
+                    {},
+                    {},
+                    stamped,
+                )
+        except ValueError as error:
+            raise InvalidEvent("data", f"the parameter set is refused: {error}") from None
+        self._outdate(name for name, contract in self.contracts.items() if not contract.underlying)
+        self._house.notices.doubt_all()
+        self._house.review_warnings(self._house.accounts)
+
+    def _load_table(self, table: range_table.RangeTable, stamped: datetime) -> None:
+        checked_rows(table.commodities, table.spreads or b"")
+        for name, listed in (table.ranges or {}).items():
+            if not (listed.price.is_finite() and (listed.volatility or ZERO).is_finite()):
+                raise ValueError(f"the ranges of {name} are not numbers")
+            if listed.price < 0 or not 0 <= (listed.volatility or 0) <= 1:
+                raise ValueError(f"the ranges of {name} are out of bounds")
+            check_size(name, "the range", listed.price, limit=MAX_SCAN_RANGE, places=4)
+        state = self._state
+        if table.ranges is not None:
+            self.span.load(None)
+            state.span_file, state.listed_ranges, state.scan_ranges, state.loaded = (
+                None,
+                table.ranges,
+                {},
+                stamped,
+            )
+        if table.spreads is not None:
+            self.spreads.replace_all(table)
+            self.arrays.spreads_changed(self._house.rows.values())
+
+    def priced(self, name: str, *, routine: bool) -> None:
+        contract, price = self.contracts[name], self._prices.price(name)
+        options = self.contracts.options.get(name, ())
+        if contract.underlying or options:
+            self._stale_options.add(contract.underlying or name)
+            self._house.notices.doubt(option.instrument for option in options)
+        if not contract.underlying and price is not None:
+            self.arrays.set_price(name, price)
+        if routine:
+            self._house.notices.refreshed(name)
+        else:
+            self._house.notices.doubt([name])
+            self._closing.priced(name)
+
+    def next_timer(self) -> datetime | None:
+        return CALENDAR.at(self._state.today + DAY) if self.contracts else None
+
+    def tick(self) -> None:
+        if (today := CALENDAR.day_of(self._house.context.now)) != self._state.today:
+            self._state.today = today
+            self._stale_options.update(self.contracts.options)
+            self._house.notices.doubt_all()
+
+    def check(self, trade: Booking) -> None:
+        contract = self.contracts[trade.instrument]
+        if (expiry := contract.expiry) and (
+            expiry <= self._state.closed or expiry < CALENDAR.day_of(trade.time)
+        ):
+            raise InvalidEvent("instrument", f"{trade.instrument} is past its last trading day, {expiry}")
+        self.ledger.check_room(trade.account, whole_lots(trade.quantity))
+        check_price(contract, trade.price)
+
+    def book(self, trade: Booking, stamped: datetime) -> None:
+        trade.day = max(CALENDAR.day_of(trade.time), self._state.closed + DAY)
+        self._add(Lot(trade.account, trade.instrument, trade.day, trade.price, int(trade.quantity)))
+
+    def check_undo(self, trade: Booking) -> None:
+        if (expiry := self.contracts[trade.instrument].expiry) and expiry <= self._state.closed:
+            raise InvalidEvent("trade_id", f"{trade.instrument} has expired, so its trades are final")
+
+    def unbook(self, trade: Booking, stamped: datetime) -> None:
+        self._closing.reverse(trade)
+
+    def open_position(self, event: OpeningPosition) -> None:
+        if (contract := self.contracts.get(event.instrument)) is None:
+            raise InvalidEvent(
+                "instrument", f"{event.instrument} is a spot instrument; send its unpaid trades"
+            )
+        lots, key = whole_lots(event.quantity), (event.account, event.instrument)
+        if event.instrument in self._state.expired:
+            raise InvalidEvent("instrument", f"{event.instrument} has expired")
+        price = self._prices.last_settlement(event.instrument) if event.price is None else event.price
+        if contract.underlying:
+            price = ZERO
+        elif price is None:
+            raise Unknown("a settlement price of", event.instrument)
+        check_price(contract, price)
+        carried = [lot for lot in self.ledger.lots(*key) if lot.day == CARRIED]
+        self.ledger.check_room(event.account, max(0, abs(lots) - sum(abs(lot.quantity) for lot in carried)))
+        if self._state.openings.get(key, event.time) <= event.time:
+            self._state.openings[key] = event.time
+            self._closing.replace(carried, Lot(*key, CARRIED, price, lots))
+
+    def close_day(self, event: EndOfDay) -> None:
+        if event.business_date <= self._state.closed:
+            raise InvalidEvent("business_date", f"days up to {self._state.closed} have been closed already")
+        if event.business_date > CALENDAR.day_of(event.time):
+            raise InvalidEvent("business_date", "lies after the day of the event")
+        self.changed.update(self._state.deliveries)
+        self._closing.close(event.business_date)
+        self.arrays.clear_lots()
+        self.premiums = {}
+        for account in self._house.accounts:
+            self._load(account)
+        self._house.touched.update(self._house.rows.values())
+
+    def refresh(self) -> None:
+        """Brings the prices and risk arrays that have moved to the arrays."""
+        futures, underlyings = self._stale_futures, self._stale_options
+        self._stale_futures, self._stale_options = set(), set()
+        for name in futures:
+            self._revalue(name, self.risk.future(self.contracts[name]))
+        for underlying in underlyings:
+            for name, valuation in self.risk.options(underlying).items():
+                self._revalue(name, valuation._replace(price=valuation.price or ZERO))
+
+    def _revalue(self, name: str, valuation: Valuation) -> None:
+        if valuation.price is not None:
+            self.arrays.set_price(name, valuation.price)
+        is_listed = self.span.lists(name)
+        if is_listed:
+            self.span.override(name, valuation.losses, valuation.delta)
+        self.arrays.set_risk_array(name, NO_RISK if is_listed else valuation.losses or NO_RISK)
+
+    def _outdate(self, futures: Iterable[str]) -> None:
+        for name in futures:
+            self._stale_futures.add(name)
+            self._house.notices.doubt([name])
+            if options := self.contracts.options.get(name):
+                self._stale_options.add(name)
+                self._house.notices.doubt(option.instrument for option in options)
+
+    def _load(self, account: str) -> None:
+        for instrument in self.ledger.held(account):
+            for lot in self.ledger.lots(account, instrument):
+                self._mirror(lot)
+
+    def _add(self, lot: Lot) -> None:
+        if self.ledger.add(lot):
+            self._house.holding_changed(lot.account, lot.instrument)
+        self._house.context.moved.add((lot.account, lot.instrument))
+        self._mirror(lot)
+
+    def _mirror(self, lot: Lot) -> None:
+        self.arrays.add(self._house.rows[lot.account], lot)
+        self.span.moved(lot.account, lot.instrument)
+        if (contract := self.contracts[lot.instrument]).underlying and lot.price:
+            unpaid = self.premiums.setdefault(lot.account, {})
+            premium = lot.price * lot.quantity * contract.contract_size
+            unpaid[contract.currency] = unpaid.get(contract.currency, ZERO) + premium
+            self.changed.add(lot.account)

@@ -1,0 +1,119 @@
+"""What ECC's derivatives books store, and the contracts that are listed from it."""
+
+from datetime import date, datetime
+from decimal import Decimal
+
+import msgspec
+
+from engine.delivery import Period, tiles
+from engine.ecc.spreads import SpreadState
+from engine.ledger import Positions
+from engine.money import check_size
+from engine.parking import Unknown
+from schemas.errors import InvalidEvent
+from schemas.houses.ecc import Delivery, EccInstrument
+from schemas.range_table import Range
+
+MAX_LOT_VALUE = 10**9
+MAX_OPTION_VALUE = MAX_SCAN_RANGE = 10**7
+
+
+class ScanRanges(msgspec.Struct, array_like=True):
+    price: Decimal
+    volatility: Decimal | None
+    time: datetime
+
+
+class Expired(msgspec.Struct):
+    """The final price that has been booked, and on which positions, so that it can be corrected."""
+
+    price: Decimal
+    positions: dict[str, int] = {}
+
+
+class DerivativesState(msgspec.Struct):
+    positions: Positions = {}
+    scan_ranges: dict[str, ScanRanges] = {}  # by instrument; they stand above those of the files
+    listed_ranges: dict[str, Range] = {}  # by contract name
+    span_file: bytes | None = None
+    loaded: datetime | None = None
+    spreads: SpreadState = msgspec.field(default_factory=SpreadState)
+    volatilities: dict[str, tuple[Decimal, datetime]] = {}
+    interest_rate: Decimal = Decimal(0)
+    today: date = date.min
+    closed: date = date.min
+    unsettled: dict[str, date] = {}  # closed days that still wait for a settlement price
+    settled: dict[str, list[tuple[date, Decimal]]] = {}
+    openings: dict[tuple[str, str], datetime] = {}
+    expired: dict[str, Expired] = {}
+    deliveries: dict[str, dict[str, int]] = {}  # by account and instrument
+    delivery_terms: dict[str, Delivery] = {}
+    holdings: dict[tuple[str, str], Decimal] = {}  # by account and product
+
+
+def delivery_period(future: EccInstrument) -> Period | None:
+    start, end = future.delivery_start, future.delivery_end
+    return Period(start, end) if start and end else None
+
+
+class Contracts(dict[str, EccInstrument]):
+    """Futures and options by name, with their combined commodities."""
+
+    def __init__(self) -> None:
+        self.commodity: dict[str, str] = {}
+        self.members: dict[str, list[EccInstrument]] = {}
+        self.options: dict[str, list[EccInstrument]] = {}  # by underlying
+        self.parents: dict[str, list[EccInstrument]] = {}  # by the future that they cascade into
+        self.products: dict[str, list[EccInstrument]] = {}
+
+    def define(self, instrument: EccInstrument, spot_instruments: dict[str, EccInstrument]) -> None:
+        commodity = instrument.combined_commodity or instrument.contract_name
+        if instrument.underlying:
+            underlying = self._future(instrument.underlying, "underlying", instrument, spot_instruments)
+            commodity = instrument.combined_commodity or self.commodity[underlying.instrument]
+            if instrument.contract_size != underlying.contract_size:
+                raise InvalidEvent("contract_size", f"must be the underlying's, {underlying.contract_size}")
+            if instrument.expiry and underlying.expiry and instrument.expiry > underlying.expiry:
+                raise InvalidEvent("expiry", f"lies after the underlying's, {underlying.expiry}")
+            check_price(underlying, instrument.strike or Decimal(0), "strike")
+        if instrument.cascade_into:
+            names = instrument.cascade_into
+            _check_cascade(
+                instrument, [self._future(n, "cascade_into", instrument, spot_instruments) for n in names]
+            )
+        if (siblings := self.members.get(commodity)) and siblings[0].currency != instrument.currency:
+            raise InvalidEvent("currency", f"combined commodity {commodity} is in {siblings[0].currency}")
+        self[instrument.instrument], self.commodity[instrument.instrument] = instrument, commodity
+        self.members.setdefault(commodity, []).append(instrument)
+        if instrument.underlying:
+            self.options.setdefault(instrument.underlying, []).append(instrument)
+        else:
+            self.products.setdefault(instrument.product, []).append(instrument)
+        for child in instrument.cascade_into:
+            self.parents.setdefault(child, []).append(instrument)
+
+    def _future(
+        self, name: str, field: str, user: EccInstrument, others: dict[str, EccInstrument]
+    ) -> EccInstrument:
+        if (found := self.get(name) or others.get(name)) is None:
+            raise Unknown("instrument", name)
+        if found.kind != "future" or found.currency != user.currency:
+            raise InvalidEvent(field, f"{name} is not a future in {user.currency}")
+        return found
+
+
+def _check_cascade(parent: EccInstrument, children: list[EccInstrument]) -> None:
+    whole, parts = delivery_period(parent), [delivery_period(child) for child in children]
+    if whole is None or not all(parts) or not tiles(whole, filter(None, parts)):
+        raise InvalidEvent("cascade_into", "the futures must deliver each of its days once, and no other")
+    if (size := sum(child.contract_size for child in children)) != parent.contract_size:
+        raise InvalidEvent("cascade_into", f"their sizes add up to {size}, not {parent.contract_size}")
+    if any(child.expiry and parent.expiry and child.expiry < parent.expiry for child in children):
+        raise InvalidEvent("cascade_into", "one of the futures expires before it")
+
+
+def check_price(instrument: EccInstrument, price: Decimal, field: str = "price") -> None:
+    limit, places = (MAX_OPTION_VALUE, 4) if instrument.kind == "option" else (MAX_LOT_VALUE, 8)
+    check_size(
+        field, f"{field} times contract size", price * instrument.contract_size, limit=limit, places=places
+    )
