@@ -33,6 +33,17 @@ class UnreadableFile(Exception):
     """A file that cannot be read at all. The message names the file, the cause and the remedy."""
 
 
+def display_name(path: str | os.PathLike[str]) -> str:
+    """A path as messages show it."""
+    return os.fsencode(path).decode(errors="backslashreplace")
+
+
+def evident_encoding(head: bytes, stated: str | None = None) -> str | None:
+    """The encoding by a file's byte-order mark, or else the stated one, or else UTF-16 by its zero bytes."""
+    marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
+    return marked or stated or _ZERO_BYTES.get(tuple(byte == 0 for byte in head[:4]))
+
+
 class TextFile:
     """A file, or standard input for `-`, read line by line. It is opened and checked at once.
 
@@ -43,7 +54,7 @@ class TextFile:
 
     def __init__(self, path: str | os.PathLike[str], encoding: str | None = None) -> None:
         piped = os.fspath(path) == STANDARD_INPUT
-        self.name = "<stdin>" if piped else os.fsencode(path).decode(errors="backslashreplace")
+        self.name = "<stdin>" if piped else display_name(path)
         try:
             self._binary = io.BufferedReader(
                 io.FileIO(sys.stdin.fileno() if piped else path, closefd=not piped)
@@ -90,8 +101,7 @@ class TextFile:
         for signature, problem in _NOT_TEXT.items():
             if head.startswith(signature):
                 raise UnreadableFile(f"{self.name}: {problem}")
-        marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
-        chosen = marked or encoding or _ZERO_BYTES.get(tuple(byte == 0 for byte in head), "utf-8")
+        chosen = evident_encoding(head, encoding) or "utf-8"
         try:
             errors = "surrogateescape" if codecs.lookup(chosen).name == "utf-8" else "strict"
             return io.TextIOWrapper(self._binary, chosen, errors)

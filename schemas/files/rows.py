@@ -1,0 +1,149 @@
+"""The raw rows of delimited text and of workbooks, for `schemas.files.table`."""
+
+import codecs
+import csv
+import gzip
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from datetime import datetime, time
+from decimal import Decimal
+from itertools import islice
+from typing import IO, cast
+
+from schemas.files.text import UnreadableFile, evident_encoding
+
+#: The number of a row's line, from 1, and its cells.
+Row = tuple[int, list[str]]
+
+DELIMITERS = ",;\t"
+#: In characters.
+LONGEST_LINE = 1 << 20
+#: In bytes, for gzip and workbooks.
+LARGEST_UNPACKED = 4 << 30
+
+_DAMAGED = (OSError, EOFError, zlib.error, zipfile.BadZipFile)
+
+
+class DelimitedText:
+    """Text that may be compressed with gzip. It is UTF-8 if all of it is, and else Windows-1252."""
+
+    def __init__(self, name: str, file: IO[bytes], encoding: str | None) -> None:
+        self._name = name
+        #: Lines above this one read as blank, so that a stray quote in a title does no harm.
+        self.first_line = 1
+        packed = file.read(2) == b"\x1f\x8b"
+        file.seek(0)
+        self._bytes = cast(IO[bytes], gzip.GzipFile(fileobj=file)) if packed else file
+        try:
+            chosen = evident_encoding(self._bytes.read(4), encoding) or self._eight_bit_encoding()
+            self._text = io.TextIOWrapper(self._bytes, chosen)
+        except _DAMAGED as error:
+            raise UnreadableFile(f"{name}: is damaged or cut short ({error}); fetch it again") from None
+        except LookupError:
+            raise UnreadableFile(
+                f"{name}: {encoding!r} is not a text encoding; name one like utf-8"
+            ) from None
+
+    def rows(self, delimiter: str) -> Iterator[Row]:
+        """Every row, from the top."""
+        reader = csv.reader(self._lines(), delimiter=delimiter, skipinitialspace=True, strict=True)
+        line = 1
+        try:
+            for cells in reader:
+                yield line, cells
+                line = reader.line_num + 1
+        except csv.Error as error:
+            raise UnreadableFile(f"{self._name}:{line}: {error}; check the quotes of this row") from None
+
+    def head(self, delimiter: str, count: int) -> Iterator[Row]:
+        """The first rows. Each line is split on its own and leniently, since it may be a title."""
+        for number, line in zip(range(1, count + 1), self._lines(), strict=False):
+            try:
+                yield number, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+            except csv.Error:
+                continue
+
+    def _lines(self) -> Iterator[str]:
+        number = 0
+        try:
+            self._text.seek(0)
+            read_line, first_line = self._text.readline, self.first_line
+            while line := read_line(LONGEST_LINE):
+                number += 1
+                if len(line) == LONGEST_LINE:
+                    raise UnreadableFile(f"{self._name}:{number}: the line is too long for a row of a table")
+                yield line.removeprefix("\ufeff") if number >= first_line else "\n"
+        except UnicodeError:
+            raise UnreadableFile(
+                f"{self._name}: the text after line {number} is not valid {self._text.encoding}; "
+                "save the file again as UTF-8"
+            ) from None
+        except _DAMAGED as error:
+            raise UnreadableFile(
+                f"{self._name}: is damaged or cut short after line {number} ({error}); fetch it again"
+            ) from None
+
+    def _eight_bit_encoding(self) -> str:
+        self._bytes.seek(0)
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        try:
+            while block := self._bytes.read(1 << 20):
+                decoder.decode(block)
+                _check_unpacked_size(self._name, self._bytes.tell())
+            decoder.decode(b"", final=True)
+        except UnicodeDecodeError:
+            return "windows-1252"
+        return "utf-8"
+
+
+class Workbook:
+    """An xlsx file, its cells as text: numbers to the 15 digits that Excel shows, dates in ISO form."""
+
+    def __init__(self, name: str, file: IO[bytes]) -> None:
+        import openpyxl  # Slow to import, and most tables are text.
+
+        self._name = name
+        try:
+            _check_unpacked_size(name, sum(part.file_size for part in zipfile.ZipFile(file).infolist()))
+            self._book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        except UnreadableFile:
+            raise
+        except Exception as error:  # openpyxl lets through whatever a damaged part raises.
+            raise UnreadableFile(
+                f"{name}: is not a readable workbook ({error}); unpack it, or save it again as xlsx or CSV"
+            ) from None
+        self.sheets: list[str] = [sheet.title for sheet in self._book.worksheets]
+
+    def head(self, sheet: str, count: int) -> Iterator[Row]:
+        """The first rows of a sheet."""
+        return islice(self.rows(sheet), count)
+
+    def rows(self, sheet: str) -> Iterator[Row]:
+        """Every row of a sheet, from the top."""
+        cells = self._book[sheet]
+        cells.reset_dimensions()  # Some programs state too small a size, which would hide rows.
+        try:
+            for number, values in enumerate(cells.iter_rows(values_only=True), start=1):
+                yield number, [_cell_text(value) for value in values]
+        except Exception as error:
+            raise UnreadableFile(
+                f"{self._name}: sheet {sheet!r} is damaged ({error}); save it again"
+            ) from None
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, float):
+        text = f"{Decimal(f'{value:.15g}'):f}"
+        # A fourth decimal keeps a true 1.234 from passing for a thousands separator.
+        return text + "0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else text
+    if isinstance(value, datetime):
+        return value.date().isoformat() if value.time() == time() else value.isoformat()
+    return "" if value is None else str(value)
+
+
+def _check_unpacked_size(name: str, size: int) -> None:
+    if size > LARGEST_UNPACKED:
+        raise UnreadableFile(f"{name}: holds more than {LARGEST_UNPACKED >> 30} GB; split the table")
