@@ -18,7 +18,7 @@ class Accounts(Model):
     tag: Tag = 1
     party_role: Tag | None = None
     ours: Literal["all", "named", "first", "buy", "sell"] = "all"
-    names: dict[str, Name] = {}
+    names: dict[str, Name] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -33,7 +33,7 @@ class Instruments(Model):
     """The venue's name is the values of those `tags` that a report has, joined by spaces."""
 
     tags: tuple[Tag, ...] = Field((55,), min_length=1)
-    names: dict[str, Name] = {}
+    names: dict[str, Name] = Field(default_factory=dict)
 
 
 class FixMapping(Model):
