@@ -6,9 +6,9 @@ import zlib
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from hashlib import sha256
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from schemas.errors import InvalidEvent
 from schemas.events import Event
@@ -29,6 +29,12 @@ class ParameterSetPart(Event):
     parts: int = Field(ge=1, le=MAX_PARTS, strict=True)
     sha256: str = Field(max_length=64, description="Of all the parts' data, decoded and joined.")
     data: str = Field(description="Base64.")
+
+    @model_validator(mode="after")
+    def _within_the_set(self) -> Self:
+        if self.part > self.parts:
+            raise ValueError(f"part: lies beyond the set's {self.parts} parts")
+        return self
 
 
 def split(house: str, content: bytes, time: datetime) -> Iterator[ParameterSetPart]:
@@ -52,6 +58,10 @@ def split(house: str, content: bytes, time: datetime) -> Iterator[ParameterSetPa
 def join(parts: Sequence[ParameterSetPart]) -> bytes:
     """The content that was split. Raises `InvalidEvent` unless it is whole."""
     ordered, unpacker = sorted(parts, key=lambda part: part.part), zlib.decompressobj()
+    if len({(part.house, part.parts, part.sha256) for part in parts}) != 1:
+        raise InvalidEvent("set_id", "the parts belong to different sets; send the whole set again")
+    if [part.part for part in ordered] != list(range(1, ordered[0].parts + 1)):
+        raise InvalidEvent("part", "a part is repeated or missing; send the whole set again")
     try:
         packed = b"".join(base64.b64decode(part.data, validate=True) for part in ordered)
         if sha256(packed).hexdigest() != ordered[0].sha256:

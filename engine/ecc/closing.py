@@ -15,6 +15,8 @@ from engine.ledger import CARRIED, Ledger, Lot
 from engine.money import ZERO, cents
 from engine.prices import SETTLEMENTS_KEPT, PriceBoard
 from engine.trades import Booking
+from schemas.errors import InvalidEvent
+from schemas.events import Price
 from schemas.houses.ecc import EccInstrument
 
 #: ECC's systems book this in place of a negative final price, and correct it by a payment.
@@ -50,11 +52,37 @@ class Closing:
             self.settle(name)
         self._end_deliveries()
 
+    def listed(self, contract: EccInstrument) -> None:
+        """Nobody can hold a contract that is defined after its last close, so nothing need wait for it."""
+        if contract.expiry and contract.expiry <= self._state.closed:
+            self._state.expired[contract.instrument] = Expired(ZERO)
+
+    def check_correction(self, event: Price) -> None:
+        day, expired = self._contracts[event.instrument].expiry, self._state.expired.get(event.instrument)
+        is_final = event.kind != "intraday" and event.business_date == day
+        if day and expired and is_final and self._state.closed - day > CORRECTION_WINDOW:
+            cause = f"a final price can be corrected for {CORRECTION_WINDOW.days} days; settle this by hand"
+            raise InvalidEvent("business_date", cause)
+
+    def awaited_price(self, contract: EccInstrument) -> tuple[str, date]:
+        """The instrument and day of the settlement price that holds an unsettled contract up."""
+        name, day = contract.underlying or contract.instrument, self._state.unsettled[contract.instrument]
+        if self._prices.settlement(name, day) is not None and (sources := self._open_sources(contract)):
+            return self.awaited_price(sources[0])
+        return name, day
+
     def priced(self, name: str) -> None:
         for option in self._contracts.options.get(name, ()):
             self.settle(option.instrument)
         self.settle(name)
         self._correct(self._contracts[name])
+        self._doubt_children(self._contracts[name])
+
+    def _doubt_children(self, future: EccInstrument) -> None:
+        """Their warnings name the price that they wait for, which may have been this future's."""
+        self._house.notices.doubt(future.cascade_into)
+        for child in future.cascade_into:
+            self._doubt_children(self._contracts[child])
 
     def settle(self, name: str) -> None:
         """Settles the lots of closed days. Later trades wait for their own close."""
@@ -68,7 +96,7 @@ class Closing:
             del self._state.unsettled[name]
             if day != contract.expiry:
                 self._carry(contract, day, price)
-            elif not self._awaits_lots(contract):
+            elif not self._open_sources(contract):
                 self._expire(contract, day, price)
             else:
                 self._state.unsettled[name] = day
@@ -112,11 +140,11 @@ class Closing:
                     self._add(Lot(account, underlying, day, strike, side * lots))
         del self._state.unsettled[option.instrument]
 
-    def _awaits_lots(self, future: EccInstrument) -> bool:
+    def _open_sources(self, future: EccInstrument) -> list[EccInstrument]:
         """A future cannot expire before the options and longer futures that may still turn into it."""
         name = future.instrument
         sources = [*self._contracts.options.get(name, ()), *self._contracts.parents.get(name, ())]
-        return any(source.instrument in self._state.unsettled for source in sources)
+        return [source for source in sources if source.instrument in self._state.unsettled]
 
     def _expire(self, future: EccInstrument, day: date, price: Decimal) -> None:
         booked = price if price >= 0 or future.cascade_into else TECHNICAL_PRICE

@@ -48,7 +48,7 @@ class DeliveryMargin:
                 markup = 1 + (self._factor(future, "haircut") or 0)
                 label = f"{uncovered} units of {future.instrument} uncovered, at {price} x {markup}"
                 yield self._converted(
-                    account, future, Figure(label, cents(uncovered * max(price, 0) * markup))
+                    account, future, Figure(label, cents(uncovered * max(price, Decimal(0)) * markup))
                 )
 
     def inspect(self, future: EccInstrument, findings: Findings) -> None:

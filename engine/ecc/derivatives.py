@@ -31,15 +31,13 @@ class DerivativesBook:
         self, house: House, state: DerivativesState, instruments: dict[str, EccInstrument], prices: PriceBoard
     ) -> None:
         self._house, self._state, self._instruments, self._prices = house, state, instruments, prices
-        self.contracts, self.ledger, self.spreads = (
-            Contracts(),
-            Ledger(state.positions),
-            Spreads(state.spreads),
-        )
+        self.contracts = Contracts()
+        self.ledger = Ledger(state.positions)
+        self.spreads = Spreads(state.spreads)
         self.arrays = FuturesArrays(house.context.fx, self.spreads)
         self.span = SpanBook(house, self.contracts, self.ledger, state.span_file)
         self.risk = RiskSource(state, self.contracts, prices, self.span)
-        self._closing = Closing(house, state, self.contracts, prices, self.ledger, self._add)
+        self.closing = Closing(house, state, self.contracts, prices, self.ledger, self._add)
         self._stale_futures: set[str] = set()
         self._stale_options: set[str] = set()  # by underlying
         self.premiums: dict[str, dict[str, Decimal]] = {}  # unpaid, by account and currency
@@ -87,18 +85,12 @@ class DerivativesBook:
 
     def load(self, content: bytes, stamped: datetime) -> None:
         """A file's ranges replace all earlier ranges, and its spreads all earlier spreads."""
-        state = self._state
         try:
             if content.startswith(range_table.HEADER):
                 self._load_table(range_table.RangeTable.from_bytes(content), stamped)
             else:
                 self.span.load(content)
-                state.span_file, state.listed_ranges, state.scan_ranges, state.loaded = (
-                    content,
-                    {},
-                    {},
-                    stamped,
-                )
+                self._replace_ranges(content, {}, stamped)
         except ValueError as error:
             raise InvalidEvent("data", f"the parameter set is refused: {error}") from None
         self._outdate(name for name, contract in self.contracts.items() if not contract.underlying)
@@ -113,18 +105,19 @@ class DerivativesBook:
             if listed.price < 0 or not 0 <= (listed.volatility or 0) <= 1:
                 raise ValueError(f"the ranges of {name} are out of bounds")
             check_size(name, "the range", listed.price, limit=MAX_SCAN_RANGE, places=4)
-        state = self._state
         if table.ranges is not None:
             self.span.load(None)
-            state.span_file, state.listed_ranges, state.scan_ranges, state.loaded = (
-                None,
-                table.ranges,
-                {},
-                stamped,
-            )
+            self._replace_ranges(None, table.ranges, stamped)
         if table.spreads is not None:
             self.spreads.replace_all(table)
             self.arrays.spreads_changed(self._house.rows.values())
+
+    def _replace_ranges(
+        self, span_file: bytes | None, ranges: dict[str, range_table.Range], stamped: datetime
+    ) -> None:
+        state = self._state
+        state.span_file, state.listed_ranges, state.loaded = span_file, ranges, stamped
+        state.scan_ranges = {}
 
     def priced(self, name: str, *, routine: bool) -> None:
         contract, price = self.contracts[name], self._prices.price(name)
@@ -138,7 +131,7 @@ class DerivativesBook:
             self._house.notices.refreshed(name)
         else:
             self._house.notices.doubt([name])
-            self._closing.priced(name)
+            self.closing.priced(name)
 
     def next_timer(self) -> datetime | None:
         return CALENDAR.at(self._state.today + DAY) if self.contracts else None
@@ -167,7 +160,7 @@ class DerivativesBook:
             raise InvalidEvent("trade_id", f"{trade.instrument} has expired, so its trades are final")
 
     def unbook(self, trade: Booking, stamped: datetime) -> None:
-        self._closing.reverse(trade)
+        self.closing.reverse(trade)
 
     def open_position(self, event: OpeningPosition) -> None:
         if (contract := self.contracts.get(event.instrument)) is None:
@@ -175,7 +168,7 @@ class DerivativesBook:
                 "instrument", f"{event.instrument} is a spot instrument; send its unpaid trades"
             )
         lots, key = whole_lots(event.quantity), (event.account, event.instrument)
-        if event.instrument in self._state.expired:
+        if contract.expiry and contract.expiry <= self._state.closed:
             raise InvalidEvent("instrument", f"{event.instrument} has expired")
         price = self._prices.last_settlement(event.instrument) if event.price is None else event.price
         if contract.underlying:
@@ -187,7 +180,7 @@ class DerivativesBook:
         self.ledger.check_room(event.account, max(0, abs(lots) - sum(abs(lot.quantity) for lot in carried)))
         if self._state.openings.get(key, event.time) <= event.time:
             self._state.openings[key] = event.time
-            self._closing.replace(carried, Lot(*key, CARRIED, price, lots))
+            self.closing.replace(carried, Lot(*key, CARRIED, price, lots))
 
     def close_day(self, event: EndOfDay) -> None:
         if event.business_date <= self._state.closed:
@@ -195,7 +188,7 @@ class DerivativesBook:
         if event.business_date > CALENDAR.day_of(event.time):
             raise InvalidEvent("business_date", "lies after the day of the event")
         self.changed.update(self._state.deliveries)
-        self._closing.close(event.business_date)
+        self.closing.close(event.business_date)
         self.arrays.clear_lots()
         self.premiums = {}
         for account in self._house.accounts:

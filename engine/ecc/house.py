@@ -84,6 +84,7 @@ class Ecc(House):
             case EccInstrument():
                 if event.kind != "spot":
                     derivatives.define(event)
+                    derivatives.closing.listed(event)
                 self._state.instruments[event.instrument] = event
             case OpeningPosition():
                 derivatives.open_position(event)
@@ -126,6 +127,7 @@ class Ecc(House):
             self._state.prices.record(event, CALENDAR)
             return
         check_price(self._state.instruments[event.instrument], event.price)
+        self._derivatives.closing.check_correction(event)
         self._derivatives.priced(event.instrument, routine=self._state.prices.record(event, CALENDAR))
 
     def _is_spot(self, instrument: str) -> bool:
@@ -151,6 +153,7 @@ class Ecc(House):
 
     def fx_moved(self, one: str, other: str, stamped: datetime) -> None:
         self._spot.fx_moved(stamped)
+        self._exposures.fx_moved()
         self._derivatives.arrays.fx_moved(one, other)
         self._derivatives.span.fx_moved()
         self._derivatives.changed.update(self._derivatives.premiums)
@@ -257,8 +260,8 @@ class Ecc(House):
                 findings.warn(f"missing parameters for product group {group}: buy and sell count as 1")
         elif instrument not in state.expired:
             self._derivatives.risk.inspect(terms, self.staleness, findings)
-            if day := state.unsettled.get(instrument):
-                needed = terms.underlying or instrument
+            if instrument in state.unsettled:
+                needed, day = self._derivatives.closing.awaited_price(terms)
                 findings.warn(f"missing settlement price for {needed} on {day}: it is not settled yet")
             elif (last := terms.expiry or terms.delivery_end) and last < state.today:
                 lacking = f"end of day for {last}" if terms.expiry else f"expiry of {instrument}"

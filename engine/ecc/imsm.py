@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from datetime import date
-from decimal import ROUND_CEILING, Decimal
+from decimal import Decimal
 from fractions import Fraction
 
 from engine.figure import Figure, total
@@ -54,8 +54,8 @@ def imsm(exposures: Sequence[Decimal], day: date, terms: Imsm) -> Figure:
     )
     maximum = Figure(f"maximum component: {terms.beta} x {largest}", cents(terms.beta * largest))
     factor = dict(terms.holiday_factors).get(day, Decimal(1))
-    steps = (max(statistical.amount, maximum.amount) * factor / terms.round_up_to).to_integral_value(
-        ROUND_CEILING
+    steps = math.ceil(
+        Fraction(max(statistical.amount, maximum.amount) * factor) / Fraction(terms.round_up_to)
     )
     label = "the larger component" + (f" x holiday factor {factor}" if factor != 1 else "") + ", rounded up"
     rounded = Figure(label, cents(steps * terms.round_up_to), working=(statistical, maximum))

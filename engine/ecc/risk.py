@@ -49,8 +49,12 @@ class RiskSource:
         return Valuation(self._prices.price(name), future_risk_array(ranges.price))
 
     def options(self, underlying: str) -> dict[str, Valuation]:
-        """Every option on a future. Its own price stands until the future has a later one."""
-        options = [each for each in self._contracts.options.get(underlying, ()) if self._is_live(each)]
+        """Every option on a future that has not expired."""
+        options = self._contracts.options.get(underlying, ())
+        return self._value(underlying, [each for each in options if self._is_live(each)])
+
+    def _value(self, underlying: str, options: list[EccInstrument]) -> dict[str, Valuation]:
+        """An option's own price stands until the future has a later one."""
         models, ranges = self._model(underlying, options), self.ranges(self._contracts[underlying])
         valuations = {}
         for option in options:
@@ -67,7 +71,7 @@ class RiskSource:
     def valuation(self, contract: EccInstrument) -> Valuation:
         if contract.underlying is None:
             return self.future(contract)
-        return self.options(contract.underlying).get(contract.instrument, Valuation(None))
+        return self._value(contract.underlying, [contract])[contract.instrument]
 
     def _is_live(self, option: EccInstrument) -> bool:
         return option.instrument not in self._state.expired
@@ -100,7 +104,7 @@ class RiskSource:
             findings.require(f"risk array for {name}", state.loaded, hours.parameter_hours, "")
             return
         consequence = (
-            "its variation margin is left out" if contract is future else f"{name} cannot be repriced"
+            "its variation margin is left out" if contract is future else f"{name} is not repriced or scanned"
         )
         self._require_price(future.instrument, hours, consequence, findings)
         ranges = self.ranges(future)
@@ -108,11 +112,13 @@ class RiskSource:
         findings.require(f"scan range for {future.instrument}", stamped, hours.parameter_hours, consequence)
         if contract is not future:
             volatility = state.volatilities.get(name)
+            if self.valuation(contract).price is None:
+                findings.warn(f"missing price for {name}: its option value is left out")
             findings.require(
                 f"volatility for {name}",
                 volatility[1] if volatility else None,
                 hours.price_hours,
-                consequence,
+                "it is not repriced, and its initial margin is left out",
             )
             if ranges and ranges.volatility is None:
                 findings.warn(

@@ -31,6 +31,8 @@ class SpreadState(msgspec.Struct):
 
 def checked_rows(commodities: list[str], packed: bytes) -> Ints:
     """Raises `ValueError` if the spreads of a `RangeTable` make no sense."""
+    if len(set(commodities)) < len(commodities):
+        raise ValueError("a combined commodity is listed twice")
     rows = np.frombuffer(packed, "<i8").reshape(-1, 4).astype(np.int64)
     limits = (len(commodities) - 1, len(commodities) - 1, RATE_UNITS, np.iinfo(np.int64).max)
     if ((rows < 0) | (rows > limits)).any() or (rows[:, ONE] == rows[:, OTHER]).any():

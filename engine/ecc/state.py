@@ -76,6 +76,13 @@ class Contracts(dict[str, EccInstrument]):
             if instrument.expiry and underlying.expiry and instrument.expiry > underlying.expiry:
                 raise InvalidEvent("expiry", f"lies after the underlying's, {underlying.expiry}")
             check_price(underlying, instrument.strike or Decimal(0), "strike")
+        if name := instrument.spot_instrument:
+            if (spot := spot_instruments.get(name)) is None:
+                raise Unknown("instrument", name)
+            if spot.kind != "spot" or spot.currency != instrument.currency:
+                raise InvalidEvent(
+                    "spot_instrument", f"{name} is not a spot instrument in {instrument.currency}"
+                )
         if instrument.cascade_into:
             names = instrument.cascade_into
             _check_cascade(
@@ -113,6 +120,8 @@ def _check_cascade(parent: EccInstrument, children: list[EccInstrument]) -> None
 
 
 def check_price(instrument: EccInstrument, price: Decimal, field: str = "price") -> None:
+    if instrument.kind == "option" and price < 0:
+        raise InvalidEvent(field, "is negative, which an option's cannot be")
     limit, places = (MAX_OPTION_VALUE, 4) if instrument.kind == "option" else (MAX_LOT_VALUE, 8)
     check_size(
         field, f"{field} times contract size", price * instrument.contract_size, limit=limit, places=places

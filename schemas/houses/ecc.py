@@ -185,11 +185,13 @@ class Imsm(Parameters):
     def _plausible(self) -> Self:
         if self.decay < Decimal("0.5"):
             raise ValueError("decay: must be at least 0.5")
+        if self.round_up_to < Decimal("0.01"):
+            raise ValueError("round_up_to: must be at least 0.01")
         return self
 
 
 class ExposureHistory(Parameters):
-    """Past IMSM exposures of an account, in EUR. Each replaces what is stored for its business day."""
+    """Past IMSM exposures of an account, in EUR. Each stands for its business day, over any trades."""
 
     name: Literal["ecc.exposure_history"] = "ecc.exposure_history"
     account: Name

@@ -1,4 +1,4 @@
-"""A simulated ECC market: power, gas and allowances, spot and futures. Every figure is made up."""
+"""A simulated ECC market: power, gas and allowances, spot, futures and an option. Every figure is made up."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -20,6 +20,7 @@ SWINGS: dict[str, dict[str, float]] = {
 }  # fmt: skip
 SCAN_RANGE_SHARE = Decimal("0.1")
 FUTURES_TRADE_CHANCE = 0.4
+OPTION, OPTION_UNDERLYING, OPTION_WRITER = "O3BY-2025-C35", "G3BY-2025", "GASWORKS"
 
 
 @dataclass(frozen=True)
@@ -110,11 +111,20 @@ class EccMarket:
         for account, book in FUTURES_BOOKS.items():
             for name, lots in book.lots.items():
                 feed.add("opening_position", account=account, instrument=name, quantity=lots)
+        self._write_calls(feed)
+        feed.add("parameters", name="ecc.imsm")
 
     def open_day(self, feed: Feed) -> None:
+        feed.add("volatility", instrument=OPTION, volatility="0.45")
         for name, future in FUTURES.items():
             scan_range = round(self._price(future) * future.contract_size * SCAN_RANGE_SHARE, 2)
-            feed.add("parameters", name="ecc.scan_range", instrument=name, price_scan_range=scan_range)
+            feed.add(
+                "parameters",
+                name="ecc.scan_range",
+                instrument=name,
+                price_scan_range=scan_range,
+                volatility_scan_range="0.2",
+            )
 
     def trade(self, feed: Feed) -> None:
         for path in self._paths.values():
@@ -154,6 +164,19 @@ class EccMarket:
                 delivery_start=future.delivery_start,
                 delivery_end=future.delivery_end,
             )
+
+    def _write_calls(self, feed: Feed) -> None:
+        self._list(
+            feed,
+            OPTION,
+            kind="option",
+            contract_size=FUTURES[OPTION_UNDERLYING].contract_size,
+            underlying=OPTION_UNDERLYING,
+            option_type="call",
+            strike=35,
+            expiry="2024-12-20",
+        )
+        feed.add("opening_position", account=OPTION_WRITER, instrument=OPTION, quantity=-10)
 
     def _list(self, feed: Feed, name: str, **terms: object) -> None:
         feed.add("instrument", instrument=name, house=self.house, currency="EUR", **terms)

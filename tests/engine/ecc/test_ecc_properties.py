@@ -2,35 +2,43 @@ from random import Random
 
 import pytest
 
+from engine.ecc.house import Ecc
 from tests.support import properties
 from tests.support.ecc_streams import random_ecc_stream
 from tests.support.script import EccScript
 
-pytestmark = pytest.mark.parametrize("seed", range(12))
+SEEDS = range(12)
+seeded = pytest.mark.parametrize("seed", SEEDS)
 
 
 def batches(seed):
     return properties.batches_of(random_ecc_stream(Random(seed)))
 
 
-def test_arrays_equal_the_readable_form_after_every_batch(seed):
-    outputs = properties.check_arrays_equal_readable_form(batches(seed))
-    assert properties.nonzero_components(outputs) >= {"cesm", "variation_margin", "initial_margin"}
+def test_arrays_equal_the_readable_form_after_every_batch():
+    outputs = [each for seed in SEEDS for each in properties.check_arrays_equal_readable_form(batches(seed))]
+    assert properties.nonzero_components(outputs) == set(Ecc.components)
+    kinds = {output.kind for output in outputs if output.type == "settlement"}
+    assert kinds == {"variation_margin", "premium", "trade_reversal", "vm_correction"}
     assert {output.type for output in outputs} >= {"settlement", "margin_call"}
 
 
+@seeded
 def test_batching_changes_no_margin(seed):
     properties.check_batching_changes_no_margin(batches(seed), Random(seed))
 
 
+@seeded
 def test_restoring_changes_no_output(seed):
     properties.check_restoring_changes_no_output(batches(seed), Random(seed))
 
 
+@seeded
 def test_sharding_changes_no_output(seed):
     properties.check_sharding_changes_no_output(batches(seed))
 
 
+@seeded
 def test_a_dense_spread_table_gives_the_readable_credits(seed):
     random, script = Random(seed), EccScript().account()
     names = [f"F{n}" for n in range(40)]

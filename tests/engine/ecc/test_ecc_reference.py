@@ -1,7 +1,9 @@
 """The guide's worked examples and the cases derived from it, fed in as events."""
 
 import csv
+import re
 from decimal import Decimal
+from pathlib import Path
 
 import pytest
 
@@ -93,3 +95,15 @@ def test_example_day_has_one_call():
         {"variation_margin": 9000},
     )
     assert (met.call_id, met.status, met.time) == (issued.call_id, "met", moment("11:40"))
+
+
+def test_no_reproducible_case_is_left_out():
+    """Each case is run by its topic or its id, but for the PC-SPAN reports, which are not events."""
+    source = "".join(path.read_text() for path in Path(__file__).parent.glob("test_*.py"))
+    topics = set(re.findall(r'cases\((?:"ecc", )?"(\w+)"\)', source))
+    left_out = {
+        case["topic"]
+        for name, case in reference_cases("ecc").items()
+        if case["topic"] not in topics and f'"{name}"' not in source
+    }
+    assert left_out <= {"span_report"}
