@@ -6,7 +6,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from desk.commands.options import AsJson, At, Config, DataDir, Encoding, Kafka, Prefix, Redis
+from desk.commands.options import (
+    AsJson,
+    At,
+    Config,
+    DataDir,
+    Encoding,
+    FixMapping,
+    Kafka,
+    Prefix,
+    Redis,
+    Time,
+)
 from desk.exits import CLEAN, CommandError
 from desk.terminal import console, counted, figures, print_json, printable, table, words
 
@@ -41,6 +52,8 @@ def reconcile(
     ] = None,
     as_json: AsJson = False,
     encoding: Encoding = None,
+    time: Time = None,
+    fix_mapping: FixMapping = None,
     config: Config = None,
     data_dir: DataDir = None,
     kafka: Kafka = None,
@@ -49,6 +62,7 @@ def reconcile(
 ) -> None:
     """Compare our margins with the clearing house's and list the breaks. Exits with 1 if there are any."""
     from desk import reconciling
+    from desk.inputs import Inputs
     from desk.replaying import exit_status, print_not_applied, replay_files
     from schemas.files.house_figures import read_house_figures
 
@@ -56,15 +70,15 @@ def reconcile(
     theirs = read_house_figures(house, _names(component or []), ignored, encoding)
     if files and any((config, data_dir, kafka, redis, prefix)):
         raise CommandError("give files to replay or the service's settings, not both")
-    if at and not files:
-        raise CommandError("--at needs files to replay: the service holds only its present figures")
-    replayed = replay_files(files, at, encoding) if files else None
+    if (at or time or fix_mapping) and not files:
+        raise CommandError("--at, --time and --fix-mapping need files: the service has only present figures")
+    replayed = replay_files(Inputs(files, encoding, time, fix_mapping), at) if files else None
     if replayed:
-        margins, time, parked = replayed.accounts, replayed.time, len(replayed.parked)
+        margins, as_of, parked = replayed.accounts, replayed.time, len(replayed.parked)
     else:
         from consumers.settings import load_settings
 
-        margins, time, parked = _from_service(
+        margins, as_of, parked = _from_service(
             load_settings(
                 config, data_dir=data_dir, prefix=prefix, kafka={"bootstrap": kafka}, redis={"url": redis}
             )
@@ -76,7 +90,7 @@ def reconcile(
         print_json(
             {
                 "version": 1,
-                "time": time,
+                "time": as_of,
                 "tolerance": limit,
                 "matched": result.matched,
                 "breaks": [each.document() for each in result.breaks],
@@ -86,7 +100,7 @@ def reconcile(
             }
         )
     else:
-        _print_result(result, margins, time)
+        _print_result(result, margins, as_of)
         if replayed:
             print_not_applied(console(), replayed)
         elif parked:
