@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from desk.commands import demo, explain, reconcile, replay, run, send
+from desk.commands import demo, explain, reconcile, replay, run, send, span
 from desk.exits import errors_reported
 
 app = typer.Typer(
@@ -17,7 +17,15 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit status: 0 clean, 1 finished with rejected or parked input, 2 could not run.",
 )
-for command in (demo.demo, explain.explain, reconcile.reconcile, replay.replay, run.run, send.send):
+for command in (
+    demo.demo,
+    explain.explain,
+    reconcile.reconcile,
+    replay.replay,
+    run.run,
+    send.send,
+    span.span,
+):
     app.command()(command)
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from desk.commands.options import AsJson, At, Encoding, EventFiles
+from desk.commands.options import AsJson, At, Encoding, EventFiles, FixMapping, Time
 from desk.exits import CommandError
 from desk.terminal import console, money, print_json, printable
 
@@ -25,11 +25,14 @@ def explain(
     ] = None,
     as_json: AsJson = False,
     encoding: Encoding = None,
+    time: Time = None,
+    fix_mapping: FixMapping = None,
 ) -> None:
     """Show how an account's requirement comes about, down to series, scenarios and credits."""
+    from desk.inputs import Inputs
     from desk.replaying import exit_status, print_not_applied, replay_files
 
-    result = replay_files(files, at, encoding)
+    result = replay_files(Inputs(files, encoding, time, fix_mapping), at)
     if account not in (known := result.engine.accounts()):
         print_not_applied(console(stderr=True), result)
         raise CommandError(_no_such_account(account, known, at))

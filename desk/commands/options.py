@@ -8,13 +8,29 @@ import typer
 _SERVICE = "Where the service is"
 
 EventFiles = Annotated[
-    list[str], typer.Argument(metavar="FILE", help="Events as JSON lines; `-` is standard input.")
+    list[str],
+    typer.Argument(
+        metavar="FILE",
+        help="Events as JSON lines (`-` is standard input), SPAN parameters, positions, FIX logs, exposures.",
+    ),
 ]
 At = Annotated[
     str | None,
     typer.Option(
         "--at", metavar="TIME", help="Stop at, or advance the clock to, a time like 2024-02-06T11:00:00Z."
     ),
+]
+Time = Annotated[
+    str | None,
+    typer.Option(
+        "--time",
+        metavar="TIME",
+        help="When parameters, positions and exposures apply. Default: with the first event, or now.",
+    ),
+]
+FixMapping = Annotated[
+    Path | None,
+    typer.Option("--fix-mapping", metavar="FILE", help="How FIX logs name accounts and instruments."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Encoding = Annotated[

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from desk.commands.options import AsJson, At, Encoding, EventFiles
+from desk.commands.options import AsJson, At, Encoding, EventFiles, FixMapping, Time
 from desk.terminal import console, counted, print_json
 
 if TYPE_CHECKING:
@@ -16,11 +16,14 @@ def replay(
     at: At = None,
     as_json: AsJson = False,
     encoding: Encoding = None,
+    time: Time = None,
+    fix_mapping: FixMapping = None,
 ) -> None:
     """Run event files through the engine, with no server, and show margins and calls."""
+    from desk.inputs import Inputs
     from desk.replaying import exit_status, replay_files
 
-    result = replay_files(files, at, encoding)
+    result = replay_files(Inputs(files, encoding, time, fix_mapping), at)
     if as_json:
         print_json(_document(result))
     else:

@@ -4,7 +4,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from desk.commands.options import AsJson, Config, DataDir, Encoding, EventFiles, Kafka, Prefix, Redis
+from desk.commands.options import (
+    AsJson,
+    Config,
+    DataDir,
+    Encoding,
+    EventFiles,
+    FixMapping,
+    Kafka,
+    Prefix,
+    Redis,
+    Time,
+)
 from desk.exits import CLEAN, INPUT_NOT_APPLIED
 from desk.terminal import console, counted, print_json
 
@@ -21,22 +32,25 @@ def send(
     timeout: Annotated[float, typer.Option(metavar="SECONDS", min=0, help="The limit of `--wait`.")] = 60,
     as_json: AsJson = False,
     encoding: Encoding = None,
+    time: Time = None,
+    fix_mapping: FixMapping = None,
     config: Config = None,
     data_dir: DataDir = None,
     kafka: Kafka = None,
     redis: Redis = None,
     prefix: Prefix = None,
 ) -> None:
-    """Publish event files to the service. Sending a file twice is harmless: repeats are ignored."""
+    """Publish events and a house's files to the service. Sending a file twice counts nothing twice."""
     from consumers.client import Client
     from consumers.settings import load_settings
-    from desk.inputs import event_streams
+    from desk.inputs import Inputs, event_streams
     from desk.sending import send_and_wait, send_streams
 
     settings = load_settings(
         config, data_dir=data_dir, prefix=prefix, kafka={"bootstrap": kafka}, redis={"url": redis}
     )
-    with event_streams(files, encoding) as streams, Client(settings) as client:
+    inputs = Inputs(files, encoding, time, fix_mapping)
+    with event_streams(inputs) as streams, Client(settings) as client:
         receipt = send_and_wait(client, streams, timeout) if wait else send_streams(client, streams)
     if as_json:
         print_json(

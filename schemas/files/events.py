@@ -3,10 +3,19 @@
 import os
 from collections.abc import Iterator
 
-from schemas.files.text import TextFile
+from schemas.files.text import TextFile, UnreadableFile
 
 #: Where an event stands, as `file:line`, and its JSON in UTF-8.
 SourcedEvent = tuple[str, bytes]
+
+
+def is_event_file(path: str | os.PathLike[str]) -> bool:
+    """Whether it is text that begins with a JSON object, or is empty."""
+    try:
+        with TextFile(path) as file:
+            return next(events_in(file), ("", b"{"))[1].startswith(b"{")
+    except UnreadableFile:
+        return False
 
 
 def events_in(file: TextFile) -> Iterator[SourcedEvent]:

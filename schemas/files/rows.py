@@ -5,9 +5,11 @@ import csv
 import gzip
 import io
 import re
+import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from datetime import datetime, time
 from decimal import Decimal
 from itertools import islice
@@ -17,6 +19,8 @@ from schemas.files.text import UnreadableFile, evident_encoding
 
 #: The number of a row's line, from 1, and its cells.
 Row = tuple[int, list[str]]
+#: The lines of some rows, and their cells by column.
+Block = tuple[Sequence[int], Sequence[Sequence[str]]]
 
 DELIMITERS = ",;\t"
 #: In characters.
@@ -24,6 +28,7 @@ LONGEST_LINE = 1 << 20
 #: In bytes, for gzip and workbooks.
 LARGEST_UNPACKED = 4 << 30
 
+_BLOCK_CHARACTERS = 1 << 15
 _DAMAGED = (OSError, EOFError, zlib.error, zipfile.BadZipFile)
 
 
@@ -32,8 +37,6 @@ class DelimitedText:
 
     def __init__(self, name: str, file: IO[bytes], encoding: str | None) -> None:
         self._name = name
-        #: Lines above this one read as blank, so that a stray quote in a title does no harm.
-        self.first_line = 1
         packed = file.read(2) == b"\x1f\x8b"
         file.seek(0)
         self._bytes = cast(IO[bytes], gzip.GzipFile(fileobj=file)) if packed else file
@@ -47,16 +50,37 @@ class DelimitedText:
                 f"{name}: {encoding!r} is not a text encoding; name one like utf-8"
             ) from None
 
-    def rows(self, delimiter: str) -> Iterator[Row]:
-        """Every row, from the top."""
-        reader = csv.reader(self._lines(), delimiter=delimiter, skipinitialspace=True, strict=True)
-        line = 1
+    def rows(self, delimiter: str, below: int) -> Iterator[Row]:
+        """Every row below a line."""
+        reader = csv.reader(self._lines(below), delimiter=delimiter, skipinitialspace=True, strict=True)
+        line = below + 1
         try:
             for cells in reader:
                 yield line, cells
-                line = reader.line_num + 1
+                line = below + reader.line_num + 1
         except csv.Error as error:
             raise UnreadableFile(f"{self._name}:{line}: {error}; check the quotes of this row") from None
+
+    def plain_blocks(self, delimiter: str, width: int, below: int) -> Iterator[Block]:
+        """The rows below a line, quickly, for as long as all have `width` cells and no quotes.
+
+        It stops without an error at anything else, and leaves the rest to `rows`.
+        """
+        with suppress(UnicodeError, *_DAMAGED):
+            line = sum(1 for _ in islice(self._lines(), below)) + 1
+            while text := self._text.read(_BLOCK_CHARACTERS) + self._text.readline(_BLOCK_CHARACTERS):
+                body = text.rstrip("\n")
+                count = body.count("\n") + 1
+                # With each line's end as a cell of its own, a column is every so many cells.
+                cells = body.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)
+                is_even = len(cells) == count * (width + 1) - 1 and set(cells[width :: width + 1]) <= {"\n"}
+                if body == text or '"' in text or "\ufeff" in text or not is_even:
+                    return
+                columns = [cells[column :: width + 1] for column in range(width)]
+                if not any(all(map(str.strip, column)) for column in columns):
+                    return  # A row may be blank.
+                yield range(line, line + count), columns
+                line += count + len(text) - len(body) - 1
 
     def head(self, delimiter: str, count: int) -> Iterator[Row]:
         """The first rows. Each line is split on its own and leniently, since it may be a title."""
@@ -66,16 +90,17 @@ class DelimitedText:
             except csv.Error:
                 continue
 
-    def _lines(self) -> Iterator[str]:
+    def _lines(self, below: int = 0) -> Iterator[str]:
         number = 0
         try:
             self._text.seek(0)
-            read_line, first_line = self._text.readline, self.first_line
+            read_line = self._text.readline
             while line := read_line(LONGEST_LINE):
                 number += 1
                 if len(line) == LONGEST_LINE:
                     raise UnreadableFile(f"{self._name}:{number}: the line is too long for a row of a table")
-                yield line.removeprefix("\ufeff") if number >= first_line else "\n"
+                if number > below:
+                    yield line.removeprefix("\ufeff")
         except UnicodeError:
             raise UnreadableFile(
                 f"{self._name}: the text after line {number} is not valid {self._text.encoding}; "
@@ -108,7 +133,8 @@ class Workbook:
         self._name = name
         try:
             _check_unpacked_size(name, sum(part.file_size for part in zipfile.ZipFile(file).infolist()))
-            self._book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            with warnings.catch_warnings(action="ignore"):  # They are about styles.
+                self._book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         except UnreadableFile:
             raise
         except Exception as error:  # openpyxl lets through whatever a damaged part raises.
@@ -121,13 +147,14 @@ class Workbook:
         """The first rows of a sheet."""
         return islice(self.rows(sheet), count)
 
-    def rows(self, sheet: str) -> Iterator[Row]:
-        """Every row of a sheet, from the top."""
+    def rows(self, sheet: str, below: int = 0) -> Iterator[Row]:
+        """Every row of a sheet below a line."""
         cells = self._book[sheet]
         cells.reset_dimensions()  # Some programs state too small a size, which would hide rows.
         try:
             for number, values in enumerate(cells.iter_rows(values_only=True), start=1):
-                yield number, [_cell_text(value) for value in values]
+                if number > below:
+                    yield number, [_cell_text(value) for value in values]
         except Exception as error:
             raise UnreadableFile(
                 f"{self._name}: sheet {sheet!r} is damaged ({error}); save it again"

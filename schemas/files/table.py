@@ -16,7 +16,7 @@ from itertools import islice
 from typing import Self, TypeVar
 
 from schemas.files import values
-from schemas.files.rows import DELIMITERS, DelimitedText, Row, Workbook
+from schemas.files.rows import DELIMITERS, Block, DelimitedText, Row, Workbook
 from schemas.files.text import UnreadableFile, display_name
 from schemas.files.values import BadValue, DecimalMark
 
@@ -56,9 +56,17 @@ class Columns:
         self.lines = lines
         self._cells = cells
         self._comma_separated = commas
+        self._whole = self
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def select(self, indexes: Sequence[int]) -> "Columns":
+        """These entries only."""
+        cells = {name: [column[index] for index in indexes] for name, column in self._cells.items()}
+        selection = Columns(self.name, [self.lines[index] for index in indexes], cells, self._comma_separated)
+        selection._whole = self._whole
+        return selection
 
     def text(self, column: Name) -> list[str]:
         """The cells; empty where blank, and throughout if the table lacks the column."""
@@ -66,11 +74,11 @@ class Columns:
 
     def decimals(self, column: Name, usual_mark: DecimalMark | None = None) -> list[Decimal]:
         """Exact numbers; a blank cell is an error. `usual_mark` serves if the column proves no mark."""
-        return self.parsed(column, partial(self._decimals, usual_mark))
+        return self.parsed(column, partial(self.read_decimals, usual_mark=usual_mark))
 
     def optional_decimals(self, column: Name, usual_mark: DecimalMark | None = None) -> list[Decimal | None]:
         """As `decimals`, with None for a blank cell."""
-        return self.optional(column, partial(self._decimals, usual_mark))
+        return self.optional(column, partial(self.read_decimals, usual_mark=usual_mark))
 
     def dates(self, column: Name) -> list[date]:
         """Days; a blank cell is an error."""
@@ -100,7 +108,10 @@ class Columns:
         except BadValue as error:
             raise self.error(cells.index(error.text), f"{_spellings(column)[0]} {error}") from None
 
-    def _decimals(self, usual_mark: DecimalMark | None, texts: Collection[str]) -> dict[str, Decimal]:
+    def read_decimals(
+        self, texts: Collection[str], usual_mark: DecimalMark | None = None
+    ) -> dict[str, Decimal]:
+        """The `parse` behind `decimals`, for one that adds checks of its own."""
         try:
             return values.read_decimals(texts, usual_mark)
         except BadValue:
@@ -110,7 +121,7 @@ class Columns:
         """For a column like `1.250`: a point between commas, or else the mark the other columns agree on."""
         if self._comma_separated and not any("," in text for text in texts):
             return "."
-        proofs = values.decimal_marks(text for cells in self._cells.values() for text in set(cells))
+        proofs = values.decimal_marks(text for cells in self._whole._cells.values() for text in set(cells))
         return next(iter(proofs)) if len(proofs) == 1 else None
 
 
@@ -135,8 +146,6 @@ class Table:
         except BaseException:
             self._file.close()
             raise
-        if isinstance(self._source, DelimitedText):
-            self._source.first_line = self.header_line
         #: The column names as written.
         self.header = [cell.strip() for cell in header]
         self._keys = [column_key(cell) for cell in header]
@@ -159,9 +168,9 @@ class Table:
         return _index_of(column, self._keys) is not None
 
     def rows(self, *columns: Name) -> Iterator[Row]:
-        """As a stream: each row's line, and its stripped cells in these columns, or in all if none is named."""
+        """As a stream: each row's line, and its stripped cells in these columns; by default in all."""
         indexes = [self._index(column) for column in columns] or list(range(len(self.header)))
-        for line, cells in self._body():
+        for line, cells in self._body(self.header_line):
             yield line, ["" if index is None else cells[index].strip() for index in indexes]
 
     def read(self, *columns: Name, progress: Callable[[int, int], None] | None = None) -> Columns:
@@ -170,11 +179,8 @@ class Table:
         kept: dict[int, list[str]] = {index: [] for index in indexes.values() if index is not None}
         lines: list[int] = []
         stripped = _Stripped().__getitem__
-        body = self._body()
-        while block := list(islice(body, _BLOCK_ROWS)):
-            numbers, rows = zip(*block, strict=True)
+        for numbers, by_column in self._blocks():
             lines += numbers
-            by_column = list(zip(*rows, strict=False))
             for index, cells in kept.items():
                 cells += map(stripped, by_column[index])
             if progress:
@@ -190,13 +196,24 @@ class Table:
             )
         return index
 
-    def _body(self) -> Iterator[Row]:
-        """The rows under the header that are not blank, each at least as wide as the header."""
-        width, header_line = len(self.header), self.header_line
+    def _blocks(self) -> Iterator[Block]:
+        last_line = self.header_line
+        if isinstance(self._source, DelimitedText):
+            for block in self._source.plain_blocks(self._layout, len(self.header), last_line):
+                last_line = block[0][-1]
+                yield block
+        body = self._body(last_line)
+        while rows := list(islice(body, _BLOCK_ROWS)):
+            lines, cells = zip(*rows, strict=True)
+            yield lines, list(zip(*cells, strict=False))
+
+    def _body(self, below: int) -> Iterator[Row]:
+        """The rows below a line that are not blank, each at least as wide as the header."""
+        width = len(self.header)
         is_text = isinstance(self._source, DelimitedText)
-        for row in self._source.rows(self._layout):
+        for row in self._source.rows(self._layout, below):
             line, cells = row
-            if line <= header_line or not (cells and (cells[0].strip() or "".join(cells).strip())):
+            if not (cells and (cells[0].strip() or "".join(cells).strip())):
                 continue
             if len(cells) != width:
                 if is_text and "".join(cells[width:]).strip():
