@@ -15,6 +15,7 @@ from pathlib import Path
 
 MONTHS = [(2027 + index // 12, index % 12 + 1) for index in range(24)]
 OPTION_MONTHS, STRIKES = 6, 20
+WHOLE_TIER = "<tier><tn>0</tn></tier>"
 # Each scenario's price move in scan ranges, its volatility move, its weight and its paired scenario.
 SCENARIOS = [
     *(
@@ -26,7 +27,7 @@ SCENARIOS = [
     (-3.0, 0, 0.33, 16),
 ]
 # Roughly what one commodity with its options, and one spread, take up.
-COMMODITY_BYTES, SPREAD_BYTES = 120_000, 230
+COMMODITY_BYTES, SPREAD_BYTES = 110_000, 217
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ def span_lines(curves: list[list[Future]], spreads: int, chance: random.Random) 
         "<acctTypeDef><isCust>0</isCust><acctType>M</acctType><isNetMargin>1</isNetMargin>"
         "<priority>1</priority></acctTypeDef></definitions>"
     )
-    yield "<pointInTime><date>20261218</date><isSetl>1</isSetl><clearingOrg><ec>ECC</ec><name>Generated</name>"
+    yield "<pointInTime><date>20261218</date><isSetl>1</isSetl><clearingOrg><ec>ECC</ec><name>Sample</name>"
     yield "<finalizeMeth>NORMAL</finalizeMeth><pointDef><r>1</r>"
     for point, (price, volatility, weight, paired) in enumerate(SCENARIOS, start=1):
         yield (
@@ -100,7 +101,8 @@ def span_lines(curves: list[list[Future]], spreads: int, chance: random.Random) 
     yield "<interSpreads>"
     for priority, (one, other) in enumerate(pairs(curves, spreads), start=1):
         yield (
-            f"<dSpread><spread>{priority}</spread><chargeMeth>W</chargeMeth>{rate(chance.randint(38, 98) / 100)}"
+            f"<dSpread><spread>{priority}</spread><chargeMeth>W</chargeMeth>"
+            f"{rate(chance.randint(38, 98) / 100)}"
             f"{tier_leg(one, 'A', other.scan)}{tier_leg(other, 'B', one.scan)}</dSpread>"
         )
     yield "</interSpreads></clearingOrg></pointInTime></spanFile>"
@@ -148,8 +150,8 @@ def future_family(first_id: int, curve: list[Future]) -> Iterator[str]:
 
 def option_family(first_id: int, curve: list[Future]) -> Iterator[str]:
     yield (
-        f"<oofPf><pfId>{first_id + 2}</pfId><pfCode>{curve[0].code}</pfCode><currency>EUR</currency><cab>0</cab>"
-        f"<valueMeth>EQTY</valueMeth><priceModel>B</priceModel>{underlying(first_id + 1)}"
+        f"<oofPf><pfId>{first_id + 2}</pfId><pfCode>{curve[0].code}</pfCode><currency>EUR</currency>"
+        f"<cab>0</cab><valueMeth>EQTY</valueMeth><priceModel>B</priceModel>{underlying(first_id + 1)}"
     )
     for future in curve[:OPTION_MONTHS]:
         yield (
@@ -188,7 +190,8 @@ def commodity(first_id: int, curve: list[Future]) -> str:
     )
     return (
         f"<ccDef><cc>{curve[0].code}</cc><currency>EUR</currency>{links}<scanTiers>{tiers}</scanTiers>"
-        f"<intraTiers></intraTiers><interTiers>{tiers}</interTiers><rateTiers></rateTiers>"
+        f"<intraTiers>{WHOLE_TIER}</intraTiers><interTiers>{tiers}</interTiers>"
+        f"<rateTiers>{WHOLE_TIER}</rateTiers>"
         f"<somTiers><tier><tn>1</tn>{rate(25)}</tier></somTiers></ccDef>"
     )
 

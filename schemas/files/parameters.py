@@ -19,7 +19,7 @@ def is_parameter_file(path: FilePath) -> bool:
 def read_parameters(
     paths: Sequence[FilePath], progress: Progress | None = None, *, cache: bool = True
 ) -> SpanParameters | RangeTable:
-    """One SPAN XML file, or ECC's CSVs. Calls `progress(bytes_done, bytes_total)`; raises `UnreadableFile`."""
+    """One SPAN file, or ECC's CSVs. Calls `progress(bytes_done, bytes_total)`; raises `UnreadableFile`."""
     span_file = next(filter(is_span_file, paths), None)
     if span_file is None:
         return read_range_table(paths, progress)

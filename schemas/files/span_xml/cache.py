@@ -58,7 +58,7 @@ def _entry(path: FilePath) -> Path | None:
 
 
 def _store(entry: Path, content: bytes) -> None:
-    """Written under another name first, so that no reader sees a part. The longest unused entries make room."""
+    """Written under another name first, so that no reader sees a part. The oldest entries make room."""
     if len(content) > MAX_CACHE_BYTES:
         return
     entry.parent.mkdir(mode=0o700, parents=True, exist_ok=True)

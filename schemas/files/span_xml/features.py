@@ -22,7 +22,8 @@ _KNOWN = {
         "spanFile": "spanVersion fileFormat created definitions pointInTime",
         "pointInTime": "date isSetl setlQualifier time run clearingOrg portfolio",
         "clearingOrg": """ec name isContractScale capAnov minIntExDeltaPct lookAheadYears lookAheadDays
-            daysPerYear limitSubAccountOffset curConv pbRateDef pointDef zeroCurve exchange ccDef interSpreads""",
+            daysPerYear limitSubAccountOffset curConv pbRateDef pointDef zeroCurve exchange ccDef
+            interSpreads""",
         "exchange": " ".join(("exch name", *FAMILIES, *OTHER_FAMILIES)),
         "phyPf": f"{_FAMILY} phy",
         "futPf": f"{_FAMILY} fut",

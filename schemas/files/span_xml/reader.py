@@ -20,6 +20,9 @@ from schemas.span_model import SpanParameters
 
 #: The most XML that is held at once: one family or combined commodity, and whatever lies before it.
 MAX_RECORD_BYTES = 2**25
+#: The most elements held at once, counted after every few chunks.
+MAX_ELEMENTS = 3_000_000
+_CHUNKS_PER_COUNT = 8
 
 _HOUSE = ("clearingOrg", "pointInTime", "spanFile")
 # Each record, with the elements around it from the inside out.
@@ -54,8 +57,8 @@ def read_span_file(path: FilePath, progress: Progress | None = None) -> SpanPara
 class _Reader:
     def __init__(self) -> None:
         self._parser = etree.XMLPullParser(
-            events=("end",),
-            tag=tuple(_PLACES),
+            events=("start", "end"),
+            tag=("spanFile", *_PLACES),
             resolve_entities=False,
             load_dtd=False,
             no_network=True,
@@ -67,7 +70,8 @@ class _Reader:
         self._contracts, self._commodities = Contracts(self._runs), Commodities()
         self._spreads = Spreads(self._commodities)
         self._last_record: Element = None
-        self._bytes_held = 0
+        self._bytes_held = self._chunks = 0
+        self._root: Element = None
         self.at_end = False
 
     def feed(self, chunk: bytes) -> None:
@@ -76,18 +80,31 @@ class _Reader:
         self._bytes_held += len(chunk)
         self._parser.feed(self._runs.shorten(chunk))
         self._read_records()
+        self._check_limits()
+
+    def _check_limits(self) -> None:
+        line = 1 if self._last_record is None else self._last_record.sourceline
+        self._chunks += 1
+        if self._chunks % _CHUNKS_PER_COUNT == 0:
+            if self._root is None:
+                raise Fault(1, *_NOT_SPAN)
+            if self._root.xpath("count(//*)") > MAX_ELEMENTS:
+                raise Fault(line, f"more than the limit of {MAX_ELEMENTS:,} elements are held at once")
         if self._bytes_held > MAX_RECORD_BYTES:
-            line = 1 if self._last_record is None else self._last_record.sourceline
             raise Fault(line, f"the next record is longer than the limit of {MAX_RECORD_BYTES:,} bytes")
 
     def _read_records(self) -> None:
-        for _, element in self._parser.read_events():
+        for event, element in self._parser.read_events():
+            if self._root is None:
+                self._root = element.getroottree().getroot()
+            if event == "start" or element.tag == "spanFile":
+                continue
             if element.getparent() is not None and element.getparent().tag == "ccDef":
                 if element.tag == SPREAD_RUN:
                     raise unsupported(element.sourceline, "<chargeMeth> 'W' in an intra-commodity spread")
                 continue
             if self._last_record is None:
-                _check_document(element.getroottree().getroot())
+                _check_document(self._root)
             else:
                 # The parser may still be adding text after the newest record, so the one before it goes.
                 self._last_record.clear()

@@ -1,7 +1,7 @@
 """A short cut for the two records that make up nearly all of a large file.
 
 Options and two-legged spreads in their plainest form are lifted out of the bytes as columns, and the XML
-parser sees one marker for each run of them, followed by as many line breaks. The parser so still decides where
+parser sees one marker for each run of them, followed by as many line breaks. The parser still decides where
 a run belongs, and whether it is only a comment. Any record in another form, or cut by the end of a chunk,
 is left to it. The patterns admit only well-formed text, and numbers of at most 15 digits that fit their unit.
 """
