@@ -49,6 +49,9 @@ def to_event(fields: Mapping[str, Any]) -> Event:
 
 def _model_for(fields: Mapping[str, Any]) -> type[Event]:
     kind = fields.get("type")
+    if kind == "refused" and isinstance(cause := fields.get("cause"), str):
+        # What a file reader could not make an event of: it travels on, to end as a dead letter.
+        raise InvalidEvent(field if isinstance(field := fields.get("field"), str) else None, cause)
     if isinstance(kind, str):
         selector = SELECTORS.get(kind)
         variant = fields.get(selector) if selector else None
