@@ -43,6 +43,7 @@ class Catalog:
         exchange: str | None = None,
         underlying_period: str | None = None,
     ) -> int:
+        """The number of the one contract that fits, or `SpanError`. A period is a month or a date."""
         pf_type = pf_type.upper()
         families = self._families(product, pf_type, exchange)
         wanted = 0 if pf_type == "PHY" else _period(period)

@@ -1,6 +1,6 @@
 """SPAN for many portfolios, in `int64`. It follows `engine.span.readable` step by step.
 
-`held` has one row for each slot that the account holds, in order: the columns of a lot, added up, and then the
+`held` has one row for each slot that the account holds, in order: the columns of a lot, added up, then the
 delta that spreads have left and the cents gathered so far.
 """
 
@@ -20,7 +20,7 @@ LIMIT = 5e16
 
 @kernel()
 def _gather(contracts: Ints, quantities: Ints, lots: Ints, net: Ints, places: Ints, held: Ints) -> int:
-    """Fills `held` and returns its length, or -1 if the sums may be too large. `net` and `places` stay zero."""
+    """Fills `held` and returns its length, or -1 if a sum may not fit. `net` and `places` stay zero."""
     count, bound = 0, 0.0
     for each in range(len(contracts)):
         contract = contracts[each]
@@ -289,7 +289,7 @@ def margin_portfolios(
     pair_starts: Ints,
     paired: Ints,
 ) -> Ints:
-    """Cents of SPAN risk and of option value by portfolio. The risk is `OUT_OF_RANGE` if either may not fit."""
+    """Cents of SPAN risk and of option value by portfolio. The risk is `OUT_OF_RANGE` if too large."""
     longest = 0
     for each in range(len(targets)):
         longest = max(longest, starts[each + 1] - starts[each])
@@ -303,7 +303,7 @@ def margin_portfolios(
             continue
         _scan_and_minimum(held, count, slots, commodities)
         _intra(held, count, slots, commodities, intra, intra_legs)
-        if len(spreads) and count > 1:
+        if len(spreads):
             turns = _candidates(held, count, slots, commodities, pair_starts, pairs)
             _credit(held, count, turns, spreads, legs, nodes, slots, paired)
         risk, value = _sum_up(held, count, slots, commodities, rates, targets[each])

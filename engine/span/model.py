@@ -75,7 +75,7 @@ class SpanModel(Catalog):
         return Margins(risks, values, np.maximum(risks - values, 0))
 
     def explain(self, portfolio: Mapping[int, int], currency: str) -> Figure:
-        """The requirement of lots by contract. Its first two parts are SPAN risk and minus the option value."""
+        """The requirement of lots by contract. Its parts begin with SPAN risk and minus option value."""
         self._check(list(portfolio), currency)
         return total("requirement", self._figures(portfolio.items(), currency)).floored()
 

@@ -21,7 +21,7 @@ RateSource = Callable[[str, str], Fraction | None]
 
 @dataclass
 class Holding:
-    """All positions in one slot: the slot's `terms`, the lots' `sums`, and the delta that spreads have left."""
+    """All positions in one slot: the slot's `terms`, the lots' `sums`, and the delta `left` by spreads."""
 
     slot: int
     terms: list[int]
@@ -88,6 +88,8 @@ def _scan_risks(holdings: list[Holding]) -> Iterator[Figure]:
 
 
 def _intra_charges(tables: Tables, commodity: int, holdings: list[Holding]) -> Iterator[Figure]:
+    if len(holdings) < 2:
+        return
     start, end = tables.commodities[commodity, [t.INTRA_START, t.INTRA_END]]
     for spread in tables.intra[start:end].tolist():
         legs = tables.intra_legs[spread[t.LEGS_START] : spread[t.LEGS_END]].tolist()

@@ -59,7 +59,7 @@ class Tables:
         self._lay_out_spreads()
 
     def rate(self, source: str, target: str) -> Fraction | None:
-        """The file's units of `target` for one of `source`, or else the exact inverse of the opposite rate."""
+        """The file's units of `target` for one of `source`, or the inverse of the opposite rate."""
         if source == target:
             return Fraction(1)
         inverse = self._rates.get((target, source))
