@@ -37,7 +37,7 @@ class DerivativesBook:
         self.arrays = FuturesArrays(house.context.fx, self.spreads)
         self.span = SpanBook(house, self.contracts, self.ledger, state.span_file)
         self.risk = RiskSource(state, self.contracts, prices, self.span)
-        self.closing = Closing(house, state, self.contracts, prices, self.ledger, self._add)
+        self.closing = Closing(house, state, self.contracts, prices, self.ledger, self._add_closed)
         self._stale_futures: set[str] = set()
         self._stale_options: set[str] = set()  # by underlying
         self.premiums: dict[str, dict[str, Decimal]] = {}  # unpaid, by account and currency
@@ -225,6 +225,21 @@ class DerivativesBook:
         for instrument in self.ledger.held(account):
             for lot in self.ledger.lots(account, instrument):
                 self._mirror(lot)
+        if self.is_oversized(account):
+            self.changed.add(account)
+
+    def is_oversized(self, account: str) -> bool:
+        """Cascading multiplies lots, and cannot be refused when it passes what the arrays can hold."""
+        try:
+            self.ledger.check_room(account, 0)
+        except InvalidEvent:
+            return True
+        return False
+
+    def _add_closed(self, lot: Lot) -> None:
+        self._add(lot)
+        if self.is_oversized(lot.account):
+            self.changed.add(lot.account)
 
     def _add(self, lot: Lot) -> None:
         if self.ledger.add(lot):

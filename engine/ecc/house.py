@@ -206,8 +206,9 @@ class Ecc(House):
 
     def _other_amounts(self, account: str) -> dict[int, Decimal]:
         premiums, own = self._derivatives.premiums.get(account, {}), self.currencies[account]
+        in_delivery = total("", self._delivery.power_and_gas(account)).amount
         return {
-            INITIAL: total("", self._delivery.power_and_gas(account)).amount,
+            INITIAL: Decimal(OUT_OF_RANGE) if self._derivatives.is_oversized(account) else in_delivery,
             DELIVERY: total("", self._delivery.storables(account)).amount,
             PAYMENT: sum(
                 (self.context.fx.convert(cents(each), key, own) for key, each in premiums.items()), ZERO

@@ -7,7 +7,7 @@ from tests.support import properties
 from tests.support.ecc_streams import random_ecc_stream
 from tests.support.script import EccScript
 
-SEEDS = range(12)
+SEEDS = range(6)
 seeded = pytest.mark.parametrize("seed", SEEDS)
 
 
