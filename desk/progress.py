@@ -59,10 +59,11 @@ def tracked(file: TextFile, bar: Progress) -> Iterator[SourcedEvent]:
     task: TaskID | None = None
     for count, event in enumerate(events_in(file), start=1):
         if count % EVENTS_PER_UPDATE == 0:
+            counted = f"{count:,} events"
             if task is None:
-                task = bar.add_task(printable(Path(file.name).name), total=file.size, count="")
+                task = bar.add_task(printable(Path(file.name).name), total=file.size, count=counted)
                 bar.start()
-            bar.update(task, completed=file.position, count=f"{count:,} events")
+            bar.update(task, completed=file.position, count=counted)
         yield event
     if task is not None:
         bar.remove_task(task)

@@ -180,7 +180,7 @@ def _lots(columns: Columns) -> list[int]:
 
 def _periods(texts: Collection[str]) -> dict[str, str]:
     """A physical's period of zeros, however many a spreadsheet has left, is no period."""
-    return dict.fromkeys(texts, "") | read_periods([text for text in texts if text.strip("0")])
+    return dict.fromkeys(texts, "") | read_periods([text for text in texts if text.strip("0.,")])
 
 
 def _pf_types(texts: Collection[str]) -> dict[str, str]:

@@ -12,7 +12,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime, time
 from decimal import Decimal
-from itertools import islice
+from functools import partial
+from itertools import chain, islice
 from typing import IO, cast
 
 from schemas.files.text import UnreadableFile, evident_encoding
@@ -29,11 +30,13 @@ LONGEST_LINE = 1 << 20
 LARGEST_UNPACKED = 4 << 30
 
 _BLOCK_CHARACTERS = 1 << 15
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
+_UTF_8_LETTER = re.compile(r"[^\x00-\x7f\udc80-\udcff]")
 _DAMAGED = (OSError, EOFError, zlib.error, zipfile.BadZipFile)
 
 
 class DelimitedText:
-    """Text that may be compressed with gzip. It is UTF-8 if all of it is, and else Windows-1252."""
+    """Text that may be compressed with gzip. Without a byte-order mark it is UTF-8 or Windows-1252."""
 
     def __init__(self, name: str, file: IO[bytes], encoding: str | None) -> None:
         self._name = name
@@ -113,15 +116,21 @@ class DelimitedText:
 
     def _eight_bit_encoding(self) -> str:
         self._bytes.seek(0)
-        decoder = codecs.getincrementaldecoder("utf-8")()
-        try:
-            while block := self._bytes.read(1 << 20):
-                decoder.decode(block)
-                _check_unpacked_size(self._name, self._bytes.tell())
-            decoder.decode(b"", final=True)
-        except UnicodeDecodeError:
-            return "windows-1252"
-        return "utf-8"
+        decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
+        line, stray_line, has_utf_8 = 1, None, False
+        for block in chain(iter(partial(self._bytes.read, 1 << 20), b""), [b""]):
+            _check_unpacked_size(self._name, self._bytes.tell())
+            if not (text := decoder.decode(block, final=not block)).isascii():
+                has_utf_8 = has_utf_8 or bool(_UTF_8_LETTER.search(text))
+                if stray_line is None and (stray := _STRAY_BYTE.search(text)):
+                    stray_line = line + text.count("\n", 0, stray.start())
+            line += block.count(b"\n")
+        if stray_line and has_utf_8:
+            raise UnreadableFile(
+                f"{self._name}:{stray_line}: this line is not UTF-8, but other text in the file is; "
+                "save all of it as UTF-8"
+            )
+        return "windows-1252" if stray_line else "utf-8"
 
 
 class Workbook:

@@ -88,6 +88,8 @@ _YEAR_FIRST = re.compile(r"(\d{4})(\d\d)(\d\d)|(\d{4})[-/.](\d\d?)[-/.](\d\d?)",
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4})", re.ASCII)
 _DAY_THEN_NAME = re.compile(r"(?P<day>\d\d?)[-./ ]*(?P<month>[^\W\d]+)[-.,/ ]*(?P<year>\d{4})")
 _NAME_THEN_DAY = re.compile(r"(?P<month>[^\W\d]+)[-./ ]+(?P<day>\d\d?)[-,/ ]+(?P<year>\d{4})")
+# A column with blanks is often exported as fractions, like 202603.0.
+_PERIOD_CODE = re.compile(r"(?P<code>\d{6}(\d\d|[A-Za-z]\w{0,2})?)([.,]0+)?", re.ASCII)
 _YEAR_MONTH = re.compile(r"(?P<year>\d{4})(?:[-/.]|(?=\d\d$))(?P<month>\d\d?)", re.ASCII)
 _MONTH_YEAR = re.compile(r"(?P<month>\d\d?(?=[-/. ])|[^\W\d]+)[-/. ]*(?P<year>\d{4})")
 
@@ -124,8 +126,8 @@ def read_periods(texts: Collection[str]) -> dict[str, str]:
     """
     periods = {}
     for text in texts:
-        if re.fullmatch(r"\d{6}(\d\d|[A-Za-z]\w{0,2})?", text, re.ASCII):
-            periods[text] = text.upper()
+        if found := _PERIOD_CODE.fullmatch(text):
+            periods[text] = found["code"].upper()
         elif found := _YEAR_MONTH.fullmatch(text) or _MONTH_YEAR.fullmatch(text):
             month = found["month"].lower()
             first_day = _day(found["year"], month if month.isdecimal() else _MONTHS.get(month, 0), 1)

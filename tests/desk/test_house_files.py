@@ -3,6 +3,7 @@
 import csv
 import json
 import random
+import shutil
 import uuid
 from decimal import ROUND_HALF_UP, Decimal
 
@@ -10,6 +11,7 @@ import pytest
 
 from consumers.client import Client
 from consumers.settings import load_settings
+from desk.inputs import Inputs, event_streams
 from tests.desk.commands import DAY, ROOT, event, write_lines
 from tests.desk.commands import margin_in_process as margin
 from tests.desk.test_run_and_send import service
@@ -20,6 +22,7 @@ RANGES, SPREADS, POSITIONS = (
     ROOT / "examples" / f"ecc-{name}.csv" for name in ("scan-ranges", "spreads", "positions")
 )
 RANGES_HEADER, SPREADS_HEADER = (path.read_text().splitlines()[0] for path in (RANGES, SPREADS))
+POWER, POWER_POSITIONS = ROOT / "examples" / "power.spn", ROOT / "examples" / "power-positions.csv"
 TIME = "2026-12-01T08:00:00+01:00"
 # ECC, A Guide to Margining (September 2026), p. 14: +5 DEBM and -5 G3BM with a credit of 0.66.
 GUIDE_MARGIN = "30870.05"
@@ -151,6 +154,35 @@ def test_without_size_and_price_positions_wait_for_those_events(tmp_path):
     done = margin("replay", RANGES, positions, write_lines(tmp_path / "e.jsonl", events), "--json")
     assert (done.returncode, by_account(done)) == (0, {"A": "18144.00"})
     assert json.loads(done.stdout)["time"] == TIME
+
+
+def test_a_covered_call_on_a_future_is_the_same_by_span_and_by_replay():
+    # Scenario 13 loses 7,500 - 2,300, and the short call is worth 4 x 744.
+    done = span([POWER], POWER_POSITIONS, "--json")
+    assert by_account(done, "span_risk") == {"COVERED": "5200.00"}
+    assert by_account(done, "net_option_value") == {"COVERED": "2976.00"}
+    replayed = margin("replay", POWER, POWER_POSITIONS, "--time", TIME, "--json")
+    assert (replayed.returncode, by_account(replayed, "warnings")) == (0, {"COVERED": []})
+    assert by_account(done) == by_account(replayed) == {"COVERED": "8176.00"}
+
+
+def test_a_placeholder_is_no_settlement_price(tmp_path):
+    positions = write_lines(tmp_path / "p.csv", ["acctID,pfCode,pfType,pe,net", "A,DEBM,FUT,202702,1"])
+    assert by_account(span([POWER], positions, "--json")) == {"A": "6000.00"}
+    done = margin("replay", POWER, positions, "--time", TIME, "--json")
+    assert (done.returncode, len(json.loads(done.stdout)["parked"])) == (1, 1)
+    assert "no settlement price of DEBM-2027-02" in done.stderr
+
+
+def test_fix_logs_and_exposures_are_known_by_their_content(tmp_path):
+    examples = ROOT / "examples"
+    files = [
+        shutil.copy(examples / name, tmp_path / name[:5]) for name in ("ecc-day.fix", "ecc-exposures.csv")
+    ]
+    inputs = Inputs([str(path) for path in files], time=TIME, fix_mapping=examples / "fix-mapping.toml")
+    with event_streams(inputs) as streams:
+        events = [json.loads(raw) for stream in streams for _, raw in stream]
+    assert {"trade", "ecc.exposure_history"} <= {each.get("name", each["type"]) for each in events}
 
 
 def requirements(**settings):

@@ -77,6 +77,7 @@ def test_a_workbook_is_read_from_the_sheet_with_the_header(tmp_path):
         ("name,day,price,Price\n", "t:1: two columns"),
         ("name,day\n", "t:1: found no column price"),
         ("", "is empty"),
+        (CLEAN.encode() + b"\xe9,2026-01-02,1\n", "t:4: this line is not UTF-8"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
         (b"PK\x03\x04 and no more", "not a readable workbook"),
     ],
@@ -120,7 +121,7 @@ def test_numbers_are_read_exactly_or_not_at_all():
 
 
 def test_periods_and_times_of_day():
-    months = ["202603", "2026-03", "03/2026", "Mar 2026", "03.2026"]
+    months = ["202603", "202603.0", "2026-03", "03/2026", "Mar 2026", "03.2026"]
     assert set(read_periods(months).values()) == {"202603"}
     assert set(read_periods(["20260331", "2026-03-31", "31.03.2026"]).values()) == {"20260331"}
     assert set(read_dates(["2026-03-31 00:00:00", "31-Mar-2026"]).values()) == {date(2026, 3, 31)}
