@@ -157,13 +157,13 @@ def test_without_size_and_price_positions_wait_for_those_events(tmp_path):
 
 
 def test_a_covered_call_on_a_future_is_the_same_by_span_and_by_replay():
-    # Scenario 13 loses 7,500 - 2,300, and the short call is worth 4 x 744.
+    # The worst scenario, 16, loses 7,425 - 950, and the short call is worth 4 x 744.
     done = span([POWER], POWER_POSITIONS, "--json")
-    assert by_account(done, "span_risk") == {"COVERED": "5200.00"}
+    assert by_account(done, "span_risk") == {"COVERED": "6475.00"}
     assert by_account(done, "net_option_value") == {"COVERED": "2976.00"}
     replayed = margin("replay", POWER, POWER_POSITIONS, "--time", TIME, "--json")
     assert (replayed.returncode, by_account(replayed, "warnings")) == (0, {"COVERED": []})
-    assert by_account(done) == by_account(replayed) == {"COVERED": "8176.00"}
+    assert by_account(done) == by_account(replayed) == {"COVERED": "9451.00"}
 
 
 def test_a_placeholder_is_no_settlement_price(tmp_path):
