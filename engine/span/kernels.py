@@ -23,7 +23,7 @@ def _gather(contracts: Ints, quantities: Ints, lots: Ints, net: Ints, places: In
     """Fills `held` and returns its length, or -1 if a sum may not fit. `net` and `places` stay zero."""
     count, bound = 0, 0.0
     for each in range(len(contracts)):
-        contract = contracts[each]
+        contract = np.uint64(contracts[each])  # an unsigned index spares the check for a negative one
         bound += abs(float(quantities[each])) * lots[contract, MAGNITUDE]
         net[contract] += quantities[each]
         slot = lots[contract, SLOT]
@@ -38,15 +38,16 @@ def _gather(contracts: Ints, quantities: Ints, lots: Ints, net: Ints, places: In
         places[held[place, SLOT]] = place
         for column in range(SLOT):
             held[place, column] = 0
-    for contract in contracts:
-        quantity, place = net[contract], places[lots[contract, SLOT]]
+    for each in range(len(contracts)):
+        contract = np.uint64(contracts[each])
+        quantity, row = net[contract], np.uint64(places[np.uint64(lots[contract, SLOT])])
         if quantity:
             net[contract] = 0
             for column in range(CALLS):
-                held[place, column] += quantity * lots[contract, column]
+                held[row, column] += quantity * lots[contract, column]
             short = max(-quantity, 0)
-            held[place, CALLS] += short * lots[contract, CALLS]
-            held[place, PUTS] += short * lots[contract, PUTS]
+            held[row, CALLS] += short * lots[contract, CALLS]
+            held[row, PUTS] += short * lots[contract, PUTS]
     for place in range(count):
         places[held[place, SLOT]] = 0
         held[place, LEFT], held[place, RISK], held[place, MINIMUM] = held[place, DELTA], 0, 0
@@ -189,6 +190,8 @@ def _candidates(held: Ints, count: int, slots: Ints, commodities: Ints, starts: 
         low = starts[one]
         for other in nodes[:size]:
             high = starts[one + 1]
+            if low == high or pairs[0, low] > other:
+                continue
             while low < high:
                 middle = (low + high) // 2
                 if pairs[0, middle] < other:
