@@ -28,6 +28,10 @@ class Cells:
     def __len__(self) -> int:
         return len(self._numbers)
 
+    def open(self, row: int, group: int) -> None:
+        """Numbers a cell before it has any position."""
+        self._numbers((row, group))
+
     def set(self, row: int, group: int, series: int, net: int, cost: int) -> None:
         self._changes.append((self._numbers((row, group)), series, net, clamp(cost)))
 
@@ -39,6 +43,7 @@ class Cells:
             new = np.array(self._numbers.since(self._listed), np.int64)
             self.table = grown(self.table, len(self))
             self.table[self._listed : len(self), :STALE] = new
+            self.table[self._listed : len(self), STALE] = 1
             self.positions.ensure(len(self))
             self.of_account.extend(new[:, ROW], np.arange(self._listed, len(self))[:, None])
             self._listed = len(self)

@@ -1,6 +1,6 @@
 """Delivery periods and their hours, for every house."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from itertools import pairwise
@@ -12,7 +12,16 @@ import numpy as np
 from engine.calendars import DAY
 
 Load = Literal["base", "peak", "offpeak"]
-PEAK_HOURS = 12  # 08:00 to 20:00, Monday to Friday, holidays included
+
+
+class Peak(NamedTuple):
+    """So many hours of each Monday to Friday, but for the days that `holidays` gives for a year."""
+
+    hours: int = 12  # 08:00 to 20:00
+    holidays: Callable[[int], frozenset[date]] | None = None
+
+
+EVERY_WEEKDAY = Peak()
 
 
 class Period(NamedTuple):
@@ -78,7 +87,9 @@ def elementary_periods(periods: Iterable[Period]) -> list[Period]:
 
 
 @lru_cache(maxsize=1 << 16)
-def hours(period: Period, zone: str, load: Load = "base", day_start: time = time(0)) -> int:
+def hours(
+    period: Period, zone: str, load: Load = "base", day_start: time = time(0), peak: Peak = EVERY_WEEKDAY
+) -> int:
     """Real hours on the local clock: a day with a clock change has 23 or 25."""
     if not period.length:
         return 0
@@ -88,5 +99,7 @@ def hours(period: Period, zone: str, load: Load = "base", day_start: time = time
     base = (end.astimezone(UTC) - start.astimezone(UTC)) // timedelta(hours=1)
     if load == "base":
         return base
-    peak = PEAK_HOURS * int(np.busday_count(period.start, period.end + DAY))
-    return peak if load == "peak" else base - peak
+    years = range(period.start.year, period.end.year + 1)
+    closed = [day for year in years for day in peak.holidays(year)] if peak.holidays else []
+    in_peak = peak.hours * int(np.busday_count(period.start, period.end + DAY, holidays=closed))
+    return in_peak if load == "peak" else base - in_peak

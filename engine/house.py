@@ -79,6 +79,9 @@ class House(ABC):
         self.currencies[account] = currency
         self.review_warnings([account])
 
+    def set_member(self, account: str, member: str) -> None:  # noqa: B027 - most houses do not care
+        """Called when an account is opened, and when its member changes."""
+
     @abstractmethod
     def apply(self, event: Event) -> None:
         """Takes an instrument, parameters, a price, an opening position or an end of day."""

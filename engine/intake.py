@@ -71,12 +71,14 @@ class Intake:
         if (account := self._state.accounts.get(event.account)) is None:
             self._state.accounts[event.account] = AccountState(event)
             house.open_account(event.account, event.currency)
+            house.set_member(event.account, event.member)
             self._arrived("account", event.account)
             return
         for field in ("house", "currency"):
             if (kept := getattr(account.details, field)) != getattr(event, field):
                 raise InvalidEvent(field, f"is {kept} for {event.account}; open another account instead")
         account.details = event
+        house.set_member(event.account, event.member)
         self._shard.touch(account)
 
     def _house_event(self, event: events.Event) -> None:

@@ -52,14 +52,14 @@ class LotHouse(House):
         self.changed.update((account, instrument) for instrument in self.ledger.held(account))
 
     def book(self, trade: Booking) -> None:
-        self._check(trade)
+        self.check_trade(trade)
         self._enter(trade)
 
     def amend(self, old: Booking, new: Booking | None, stamped: datetime) -> None:
         """What has been settled on the old trade comes back through the next settlement."""
-        self._check(old)
+        self.check_trade(old)
         if new is not None:
-            self._check(new)
+            self.check_trade(new)
         day = max(old.day, self.stored.closed + DAY)
         self.add(Lot(old.account, old.instrument, day, old.price, -int(old.quantity)))
         if new is not None:
@@ -106,7 +106,7 @@ class LotHouse(House):
     def holders(self, instrument: str) -> Iterable[str]:
         return self.ledger.holders(instrument)
 
-    def _check(self, trade: Booking) -> None:
+    def check_trade(self, trade: Booking) -> None:
         last = self.last_trading_day(trade.instrument)
         if last <= self.stored.closed or last < self.calendar.day_of(trade.time):
             raise InvalidEvent("instrument", f"{trade.instrument} is past its last trading day, {last}")

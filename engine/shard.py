@@ -23,6 +23,7 @@ class Shard:
         self.outputs: list[Output] = []
         for name, account in state.accounts.items():
             self.house_of(account).open_account(name, account.details.currency)
+            self.house_of(account).set_member(name, account.details.member)
 
     def house(self, name: str) -> House:
         """Houses start when first named, and are kept in order of name so that outputs have one order."""

@@ -113,7 +113,9 @@ class Price(Event):
 
     type: Literal["price"] = "price"
     instrument: Name
-    kind: Literal["intraday", "settlement"]
+    kind: Literal["intraday", "settlement", "final"] = Field(
+        description="`final` settles an MMeL month after delivery; elsewhere it is a settlement price."
+    )
     price: Number
     business_date: Day | None = Field(None, description="The day that a settlement price settles.")
 

@@ -1,0 +1,88 @@
+"""The base of houses that clear in one currency and margin an account's positions all together."""
+
+from abc import abstractmethod
+from datetime import datetime
+from typing import ClassVar
+
+import numpy as np
+
+from engine.arrays import Index, grown, take_rows, zeros
+from engine.cells import ROW, Cells
+from engine.figure import Figure
+from engine.house import OUT_OF_RANGE, Context, Ints
+from engine.lot_house import Book, LotHouse
+from engine.money import MICRO, nearest
+
+
+class CellHouse(LotHouse):
+    """An account kept in another currency is margined by the readable form, and each component converted."""
+
+    currency: ClassVar[str]
+
+    def __init__(self, context: Context, book: Book) -> None:
+        super().__init__(context, book)
+        self.numbers: Index[str] = Index()
+        self.cells = Cells()
+        self.flags = zeros(16)
+        self.columns = zeros(16, len(self.components))
+        self._foreign: list[int] = []
+
+    @abstractmethod
+    def prepare(self) -> None:
+        """Brings the market's changes to the arrays, and marks the cells that they reach."""
+
+    @abstractmethod
+    def margin_rows(self, rows: Ints) -> None:
+        """Works out `columns` for these accounts, and flags every row that it writes. Cell is row."""
+
+    @abstractmethod
+    def figures(self, account: str) -> list[Figure]:
+        """The components from scratch, in the house's currency."""
+
+    def open_account(self, account: str, currency: str) -> None:
+        super().open_account(account, currency)
+        self.flags, self.columns = (
+            grown(self.flags, len(self.accounts)),
+            grown(self.columns, len(self.accounts)),
+        )
+        self.cells.open(self.rows[account], 0)
+        if currency != self.currency:
+            self._foreign.append(self.rows[account])
+
+    def compact(self) -> None:
+        """Drops closed positions from the arrays."""
+        self.cells = Cells()
+        for account, row in self.rows.items():
+            self.cells.open(row, 0)
+            self.changed.update((account, name) for name in self.ledger.held(account))
+
+    def take_margins(self) -> tuple[Ints, Ints]:
+        ledger, cells = self.ledger, self.cells
+        for account, name in self.changed:
+            cost = nearest(ledger.cost(account, name), MICRO)
+            cells.set(self.rows[account], 0, self.numbers.numbers[name], ledger.net(account, name), cost)
+        self.changed.clear()
+        cells.flush(len(self.accounts), len(self.numbers))
+        self.prepare()
+        if len(stale := cells.take_stale()):
+            self.margin_rows(cells.table[stale, ROW])
+        rows = take_rows(self.touched, self.flags)
+        columns = self.columns[rows]
+        if self._foreign:
+            columns[np.isin(rows, self._foreign)] = OUT_OF_RANGE
+        return rows, columns
+
+    def explain(self, account: str) -> list[Figure]:
+        own, figures = self.currencies[account], self.figures(account)
+        if own == self.currency:
+            return figures
+        converted = (self.context.fx.convert_figure(figure, self.currency, own) for figure in figures)
+        return [
+            Figure(name, each.amount, (each,)) for name, each in zip(self.components, converted, strict=True)
+        ]
+
+    def fx_moved(self, one: str, other: str, stamped: datetime) -> None:
+        self.touched.update(self._foreign)
+
+    def currency_of(self, instrument: str) -> str:
+        return self.currency

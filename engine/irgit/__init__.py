@@ -1,0 +1,5 @@
+"""IRGiT's margins for the Polish electricity and gas forward markets."""
+
+from engine.irgit.house import Irgit
+
+HOUSE = Irgit

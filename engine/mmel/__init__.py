@@ -1,0 +1,5 @@
+"""CC&G's margins for electricity derivatives."""
+
+from engine.mmel.house import Mmel
+
+HOUSE = Mmel
