@@ -22,12 +22,13 @@ LIMIT = 5e16
 def _gather(contracts: Ints, quantities: Ints, lots: Ints, net: Ints, places: Ints, held: Ints) -> int:
     """Fills `held` and returns its length, or -1 if a sum may not fit. `net` and `places` stay zero."""
     count, bound = 0, 0.0
+    scenarios = lots.shape[1] - (MAGNITUDE + 1 - SCENARIOS)  # as a constant, its loop is not vectorised
     for each in range(len(contracts)):
         contract = np.uint64(contracts[each])  # an unsigned index spares the check for a negative one
         bound += abs(float(quantities[each])) * lots[contract, MAGNITUDE]
         net[contract] += quantities[each]
         slot = lots[contract, SLOT]
-        if not places[slot]:
+        if not places[np.uint64(slot)]:
             places[slot], place = 1, count
             while place and held[place - 1, SLOT] > slot:
                 held[place, SLOT] = held[place - 1, SLOT]
@@ -41,13 +42,13 @@ def _gather(contracts: Ints, quantities: Ints, lots: Ints, net: Ints, places: In
     for each in range(len(contracts)):
         contract = np.uint64(contracts[each])
         quantity, row = net[contract], np.uint64(places[np.uint64(lots[contract, SLOT])])
-        if quantity:
-            net[contract] = 0
-            for column in range(CALLS):
-                held[row, column] += quantity * lots[contract, column]
-            short = max(-quantity, 0)
-            held[row, CALLS] += short * lots[contract, CALLS]
-            held[row, PUTS] += short * lots[contract, PUTS]
+        net[contract] = 0
+        for scenario in range(scenarios):
+            held[row, scenario] += quantity * lots[contract, scenario]
+        held[row, DELTA] += quantity * lots[contract, DELTA]
+        held[row, VALUE] += quantity * lots[contract, VALUE]
+        held[row, CALLS] += max(-quantity, 0) * lots[contract, CALLS]
+        held[row, PUTS] += max(-quantity, 0) * lots[contract, PUTS]
     for place in range(count):
         places[held[place, SLOT]] = 0
         held[place, LEFT], held[place, RISK], held[place, MINIMUM] = held[place, DELTA], 0, 0
