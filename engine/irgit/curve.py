@@ -78,6 +78,13 @@ class Curve:
                 group = delivery_group(period, state.today, terms, horizon)
                 self.slots.append(Slot(contract_type, period, hours, group, covering))
 
+    def netted_with(self, number: int) -> list[Slot]:
+        """This slot, and the others of its period that cross-product netting can move its lots into."""
+        if number >= self.power_slots or not self._state.cross_product_netting:
+            return [self.slots[number]]
+        first = number - number % len(POWER_LOADS)
+        return [slot for slot in self.slots[first : first + len(POWER_LOADS)] if slot.hours and slot.covering]
+
     def source(self, slot: Slot) -> str | None:
         """The shortest contract in the period that has a price and a risk parameter."""
         state = self._state

@@ -12,9 +12,10 @@ from engine.cell_house import CellHouse
 from engine.figure import Figure, total
 from engine.house import Context, Ints
 from engine.irgit import kernels
-from engine.irgit.curve import Curve, Slot
+from engine.irgit.curve import Curve
+from engine.irgit.inspection import inspect_contract
 from engine.irgit.netting import Netting
-from engine.irgit.state import CALENDAR, IrgitState, last_trading_day, market_of
+from engine.irgit.state import CALENDAR, IrgitState, last_trading_day
 from engine.irgit.tables import Pools, Tables
 from engine.ledger import CARRIED, Lot
 from engine.lot_house import check_price
@@ -154,7 +155,8 @@ class Irgit(CellHouse):
         self._reshape()
 
     def holding_changed(self, account: str, instrument: str) -> None:
-        if self.notices.may_warn(instrument) or self.currencies[account] != self.currency:
+        """Any account of the pool may be kept in another currency, and now need a rate."""
+        if self.notices.may_warn(instrument) or self._foreign:
             self.review_warnings([account] if self._regrouped else self._pools.mates(account))
 
     def held(self, account: str) -> Iterable[str]:
@@ -181,9 +183,20 @@ class Irgit(CellHouse):
 
     def margin_rows(self, rows: Ints) -> None:
         tables, pools, positions = self._tables, self._pools, self.cells.positions
-        held = pools.starts, pools.accounts, positions.pool, positions.extents
-        curve = tables.contracts, tables.contract_slots, tables.slots, tables.netted_slots, tables.terms
-        kernels.margin_pools(np.unique(pools.of_row[rows]), *held, *curve, self.columns, self.flags)
+        kernels.margin_pools(
+            np.unique(pools.of_row[rows]),
+            pools.starts,
+            pools.accounts,
+            positions.pool,
+            positions.extents,
+            tables.contracts,
+            tables.contract_slots,
+            tables.slots,
+            tables.netted_slots,
+            tables.terms,
+            self.columns,
+            self.flags,
+        )
 
     def figures(self, account: str) -> list[Figure]:
         curve, ledger, moves = Curve(self._state), self.ledger, []
@@ -201,33 +214,7 @@ class Irgit(CellHouse):
         return [total("variation_margin", moves).rounded(), initial]
 
     def inspect(self, instrument: str, findings: Findings) -> None:
-        curve, contract = self._tables.curve, self._state.instruments[instrument]
-        slots = [curve.slots[number] for number in curve.slots_of[instrument]]
-        sources = {name for name, _ in curve.price_sources(contract)} | {
-            curve.source(s) or instrument for s in slots
-        }
-        for name in sorted(sources):
-            quote, hours = self.stored.prices.latest.get(name), self.staleness.price_hours
-            findings.require(
-                f"price for {name}", quote.time if quote else None, hours, "its margins are left out"
-            )
-        if (
-            any(curve.source(slot) is None for slot in slots)
-            and instrument not in self._state.risk_parameters
-        ):
-            findings.warn(f"missing risk parameter for {instrument}: its initial margin is left out")
-        for lacking in sorted({lacking for slot in slots if (lacking := self._lacking(slot))}):
-            findings.warn(f"missing {lacking}: cross-period netting is left out")
-
-    def _lacking(self, slot: Slot) -> str | None:
-        market, netting = market_of(slot.contract_type), self._state.netting.get(slot.contract_type)
-        if market not in self._state.markets:
-            return f"recognition parameter of the {market} market"
-        if slot.group is None:
-            return f"DAILY and SHORT limits of the {market} market"
-        if netting is None or slot.group not in netting.intra_correlation:
-            return f"correlation of {slot.contract_type} {slot.group}"
-        return None
+        inspect_contract(self._state, self._tables.curve, instrument, self.staleness.price_hours, findings)
 
     def snapshot(self) -> bytes:
         return storage.dump("irgit", self._state)

@@ -48,7 +48,7 @@ def _cross_product(lots: Ints, slots: Ints, power_slots: int) -> None:
         if not (lots[first] or lots[first + 1] or lots[first + 2]):
             continue
         peak, offpeak = lots[first] + lots[first + 1], lots[first] + lots[first + 2]
-        base = (peak if abs(peak) < abs(offpeak) else offpeak) if peak * offpeak > 0 else 0
+        base = max(0, min(peak, offpeak)) + min(0, max(peak, offpeak))  # no product: it could overflow
         peak = peak - base if slots[first + 1, SLOT_HOURS] else 0
         offpeak = offpeak - base if slots[first + 2, SLOT_HOURS] else 0
         change, is_known = 0, True
@@ -94,7 +94,11 @@ def margin_pools(
     columns: Ints,
     flags: Ints,
 ) -> None:
-    """A pool is the accounts that net together. The first `netted_slots` net across products."""
+    """A pool is the accounts that net together. The first `netted_slots` net across products.
+
+    `size` bounds a pool's sums in floats, which cannot wrap. Below `OUT_OF_RANGE`, its period margins are
+    under 1.6e18 millionths, and restating lots at most doubles that. Past it, the readable form is used.
+    """
     own, member, group = (
         np.zeros(len(slots), np.int64),
         np.zeros(len(slots), np.int64),

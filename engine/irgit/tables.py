@@ -87,8 +87,7 @@ class Tables:
         """These contracts, and those that share a period of the same market with one."""
         curve, found = self.curve, set(names)
         for number in {number for name in found for number in curve.slots_of[name]}:
-            first, count = (number - number % 3, 3) if number < curve.power_slots else (number, 1)
-            found.update(name for slot in curve.slots[first : first + count] for name in slot.covering)
+            found.update(name for slot in curve.netted_with(number) for name in slot.covering)
         return found
 
     def reprice(self, names: Iterable[str]) -> Ints:
