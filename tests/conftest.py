@@ -29,6 +29,7 @@ def _without_user_settings():
     with pytest.MonkeyPatch.context() as patch:
         for name in [name for name in os.environ if name.upper().startswith("MARGIN_")]:
             patch.delenv(name)
+        patch.setenv("MARGIN_FILE_CACHE", "off")
         yield
 
 
