@@ -33,10 +33,13 @@ class Evening:
 
     def run(self) -> None:
         """Years first, then quarters, so that what they cascade into is settled with its own positions."""
-        live = [
-            each for name, each in self._state.instruments.items() if not self._state.lives[name].finished
-        ]
-        for contract in sorted(live, key=lambda each: -period_of(each).whole_months):
+        for contract in sorted(
+            self._state.instruments.values(), key=lambda each: -period_of(each).whole_months
+        ):
+            if self._state.lives[
+                contract.instrument
+            ].finished:  # asked in turn: a late cascade revives a child
+                continue
             self._settle_variation(contract)
             if period_of(contract).whole_months > 1:
                 self._cascade(contract)
@@ -83,14 +86,15 @@ class Evening:
                         )
                     )
         for child in children:
-            self._catch_up(child)
+            self._catch_up(child, self._schedule.shifting_day(period))
 
-    def _catch_up(self, child: MmelInstrument) -> None:
+    def _catch_up(self, child: MmelInstrument, cascaded: date) -> None:
         """A postponed or late cascade finds the child's day settled already, and is settled by itself."""
         life = self._state.lives[child.instrument]
         life.finished = False
         if life.unsettled is None and life.settled:
-            self._carry(child, "variation_margin", *life.settled)
+            day, price = life.settled
+            self._carry(child, "variation_margin", day, price, due=max(day, cascaded))
 
     def _settle_finally(self, month: MmelInstrument) -> None:
         life, day = self._state.lives[month.instrument], self._schedule.final_settlement_day(period_of(month))
@@ -100,8 +104,13 @@ class Evening:
             for account in self._house.ledger.holders(month.instrument):
                 self._house.remove(self._house.ledger.lots(account, month.instrument))
 
-    def _carry(self, contract: MmelInstrument, kind: str, day: date, price: Decimal) -> None:
+    def _carry(
+        self, contract: MmelInstrument, kind: str, day: date, price: Decimal, due: date | None = None
+    ) -> None:
+        """Settles the lots up to `day` at `price`: to the cent, and positive if the member owes."""
         name = contract.instrument
         for account in self._house.ledger.holders(name):
             amount = cents(self._house.carry(account, name, day, price) * multiplier(contract))
-            self._house.context.payments.append(Payment(account, name, kind, day, contract.currency, amount))
+            self._house.context.payments.append(
+                Payment(account, name, kind, due or day, contract.currency, amount)
+            )

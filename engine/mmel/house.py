@@ -88,6 +88,7 @@ class Mmel(CellHouse):
             case mmel.MarketCalendar():
                 self._state.calendar = event
                 self._use_calendar()
+                self._evening.run()
                 self.tick()
         self._reshape()
 
@@ -104,8 +105,8 @@ class Mmel(CellHouse):
     def _price(self, event: Price) -> None:
         check_price(event.price)
         name = event.instrument
-        if event.kind == "final" and period_of(self._state.instruments[name]).whole_months != 1:
-            raise InvalidEvent("kind", "only a month has a final price")
+        if event.kind == "final":
+            self._check_final(event)
         self._repriced.add(name)
         if self.stored.prices.record(event, self.calendar):
             self.notices.refreshed(name)
@@ -118,11 +119,25 @@ class Mmel(CellHouse):
             self._evening.run()
             self._reshape()
 
+    def _check_final(self, event: Price) -> None:
+        name = event.instrument
+        period, life = period_of(self._state.instruments[name]), self._state.lives[name]
+        if period.whole_months != 1:
+            raise InvalidEvent("kind", "only a month has a final price")
+        if event.business_date and event.business_date < period.start:
+            raise InvalidEvent("business_date", f"a final price cannot precede delivery, from {period.start}")
+        if life.finished and event.price != life.final_price:
+            raise InvalidEvent(
+                "price", f"{name} was settled at {life.final_price}; settle the difference by hand"
+            )
+
     def last_trading_day(self, instrument: str) -> date:
         return self._schedule.last_trading_day(period_of(self._state.instruments[instrument]))
 
     def check_trade(self, trade: Booking) -> None:
         super().check_trade(trade)
+        if self._state.lives[trade.instrument].finished:  # a new calendar may have moved its last day
+            raise InvalidEvent("instrument", f"{trade.instrument} has cascaded or been settled in full")
         self._check_listed(trade.instrument)
 
     def _check_listed(self, name: str) -> None:
@@ -139,7 +154,7 @@ class Mmel(CellHouse):
         if life.finished or (
             last <= self.stored.closed and period_of(self._state.instruments[name]).whole_months > 1
         ):
-            raise InvalidEvent("instrument", f"{name} has cascaded or been settled in full")
+            raise InvalidEvent("instrument", f"{name} has expired; open only what is still held")
         self._check_listed(name)
         if event.price is not None:
             return event.price

@@ -1,8 +1,8 @@
 """When an MMeL contract is listed, trades, cascades and settles, and which class it is in."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from datetime import date
+from functools import cache, lru_cache
 from typing import Self
 from zoneinfo import ZoneInfo
 
@@ -25,11 +25,18 @@ def _contract(start: date, months: int) -> Period:
     return Period(start, add_months(start, months) - DAY)
 
 
-@dataclass(frozen=True)
 class Schedule:
-    market: Calendar
-    clearing: Calendar
-    second_year_from_month: int | None = None
+    """It never changes, so the dates that every trade asks for are worked out once."""
+
+    def __init__(
+        self, market: Calendar, clearing: Calendar, second_year_from_month: int | None = None
+    ) -> None:
+        self.market, self.clearing = market, clearing
+        self.second_year_from_month = second_year_from_month
+        self.last_trading_day = cache(self._last_trading_day)
+        self.shifting_day = cache(self._shifting_day)
+        self.place = lru_cache(maxsize=1024)(self._place)
+        self.is_listed = lru_cache(maxsize=1024)(self._is_listed)
 
     @classmethod
     def of(
@@ -40,15 +47,15 @@ class Schedule:
     ) -> Self:
         market, clearing = frozenset(market_closed), frozenset(clearing_closed)
         return cls(
-            Calendar(ZoneInfo(ZONE), lambda year: exchange_holidays(year) | market),
-            Calendar(ZoneInfo(ZONE), lambda year: target_holidays(year) | clearing),
+            Calendar(ZoneInfo(ZONE), cache(lambda year: exchange_holidays(year) | market)),
+            Calendar(ZoneInfo(ZONE), cache(lambda year: target_holidays(year) | clearing)),
             second_year,
         )
 
-    def last_trading_day(self, period: Period) -> date:
+    def _last_trading_day(self, period: Period) -> date:
         return self.market.shift(period.start, -1 if period.whole_months == 1 else -4)
 
-    def shifting_day(self, period: Period) -> date:
+    def _shifting_day(self, period: Period) -> date:
         """The close at which it leaves the first class; a quarter or a year then cascades."""
         last = self.last_trading_day(period)
         is_postponed = not self.market.is_open(last + DAY) and self.clearing.is_open(last + DAY)
@@ -60,7 +67,7 @@ class Schedule:
     def final_settlement_day(self, month: Period) -> date:
         return month.end if self.market.is_open(month.end) else self.clearing.shift(month.end, 1)
 
-    def place(self, period: Period, closed: date) -> int:
+    def _place(self, period: Period, closed: date) -> int:
         """1 for the front contract of its length after the close of `closed`; less once it has left."""
         months = period.whole_months
         front = date(closed.year, (closed.month - 1) // months * months + 1, 1)
@@ -77,7 +84,7 @@ class Schedule:
             return f"D01{LOAD_CODES[load]}"
         return "D02FB" if load == "base" else "S01FP"
 
-    def is_listed(self, period: Period, load: str, day: date) -> bool:
+    def _is_listed(self, period: Period, load: str, day: date) -> bool:
         months, place = period.whole_months, self.place(period, day - DAY)
         if months == 12 and place == 2 and self.second_year_from_month:
             return load == "base" and day >= date(period.start.year - 2, self.second_year_from_month, 1)

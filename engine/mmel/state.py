@@ -66,7 +66,9 @@ class Standing:
 
     def lot_margin(self, price: Decimal | None) -> int:
         """The loss of one lot at the full interval, in millionths. A negative price counts by its size."""
-        return nearest(abs(price or 0) * (self.interval or Decimal(0)) * self.hours, MICRO)
+        if price is None or self.interval is None:
+            return 0
+        return nearest(abs(price) * self.interval * self.hours, MICRO)
 
     def lot_minimum(self, price: Decimal | None) -> int:
         if self.terms is None:
@@ -103,7 +105,9 @@ def standing(contract: MmelInstrument, state: MmelState, schedule: Schedule) -> 
 
 
 def price_of(name: str, found: Standing, state: MmelState) -> Decimal | None:
-    """In delivery only the house's own settlement prices count."""
+    """In delivery only the house's own settlement prices count, once the last trading day has had its own."""
     prices = state.book.prices
-    settlement = prices.last_settlement(name) if found.in_delivery else None
+    settlement = (
+        prices.last_settlement(name) if found.in_delivery and not state.lives[name].unsettled else None
+    )
     return prices.price(name) if settlement is None else settlement
