@@ -71,7 +71,7 @@ class House(ABC):
         self.notices = Notices(self._findings)
         self.touched: set[int] = set()
         self._in_doubt: set[str] = set()
-        self._default_staleness = Staleness(id="default", time=context.now, house=self.name)
+        self._default_staleness = Staleness.model_construct(id="default", time=context.now, house=self.name)
 
     def open_account(self, account: str, currency: str) -> None:
         self.rows[account] = len(self.accounts)
