@@ -7,6 +7,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import ClassVar, NamedTuple
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -134,7 +135,13 @@ class House(ABC):
         """Reports what is missing or stale for an instrument."""
 
     @abstractmethod
-    def snapshot(self) -> bytes: ...
+    def price(self, instrument: str) -> Decimal | None:
+        """The price that it is valued at, if there is one."""
+
+    @property
+    @abstractmethod
+    def state(self) -> msgspec.Struct:
+        """All that the house remembers. It is stored under the house's name, and handed to `__init__`."""
 
     def load(self, content: bytes, stamped: datetime) -> None:
         """Takes a whole parameter set, as `schemas.parameter_sets` packs it."""

@@ -22,6 +22,8 @@ MAX_PRICE = 10**7
 class Book(msgspec.Struct):
     """What such a house stores of positions and prices. `closed` is the last day that it has closed."""
 
+    PER_ACCOUNT = ("positions", "openings")
+
     positions: Positions = {}
     prices: PriceBoard = msgspec.field(default_factory=PriceBoard)
     openings: dict[tuple[str, str], datetime] = {}
@@ -99,6 +101,9 @@ class LotHouse(House):
 
     def position(self, account: str, instrument: str) -> Decimal:
         return Decimal(self.ledger.net(account, instrument))
+
+    def price(self, instrument: str) -> Decimal | None:
+        return self.stored.prices.price(instrument)
 
     def held(self, account: str) -> Iterable[str]:
         return self.ledger.held(account)

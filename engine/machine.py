@@ -1,8 +1,12 @@
 """The state machine of one shard."""
 
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from decimal import Decimal, localcontext
+from types import MappingProxyType
 from typing import Self
+
+import msgspec
 
 from engine import storage
 from engine.batch import Batch
@@ -14,6 +18,8 @@ from engine.publisher import Publisher
 from engine.shard import Shard
 from engine.state import EngineState, Snapshot
 from engine.timers import earliest
+from engine.trades import TradeLog
+from schemas.events import Instrument
 from schemas.outputs import MarginCall, MarginUpdate, Output, ParkedEvent
 
 
@@ -105,6 +111,14 @@ class Engine:
                 name: net for name in sorted(house.held(account)) if (net := house.position(account, name))
             }
 
+    def instruments(self) -> Mapping[str, Instrument]:
+        return MappingProxyType(self._state.instruments)
+
+    def price(self, instrument: str) -> Decimal | None:
+        """The price that an instrument is valued at: its own, a theoretical fix, or the option model's."""
+        with localcontext(EXACT):
+            return self._shard.houses[self._state.instruments[instrument].house].price(instrument)
+
     def take_position_changes(self) -> dict[str, dict[str, Decimal]]:
         """The net positions that have moved since the last call, by account and instrument. Zero is flat."""
         context, changes = self._shard.context, dict[str, dict[str, Decimal]]()
@@ -128,8 +142,28 @@ class Engine:
         return parking.own_count + (parking.shared_count if self._state.shard == 0 else 0)
 
     def snapshot(self) -> bytes:
-        houses = {name: house.snapshot() for name, house in self._shard.houses.items()}
+        houses = {name: storage.dump(name, house.state) for name, house in self._shard.houses.items()}
         return storage.dump("engine", Snapshot(self._state, self._shard.directory.snapshot(), houses))
+
+    def extract(self, account: str, *, with_trades: bool = False) -> bytes:
+        """A snapshot of one account, those it may net with, and its house's market, to try things on.
+
+        Recent trades are needed only if one is to be cancelled or corrected, and take longer to find.
+        """
+        state, house = self._state, self._shard.house_of(self._state.accounts[account])
+        accounts = set(house.accounts) if house.nets_across_members else {account}
+        directory = Directory(1)
+        for name in accounts:
+            directory.route(state.accounts[name].details)
+        narrowed = msgspec.structs.replace(
+            storage.narrowed(state, accounts),
+            shard=0,
+            instruments={name: each for name, each in state.instruments.items() if each.house == house.name},
+            trades=state.trades.of(accounts) if with_trades else TradeLog(),
+            parking=state.parking.of(accounts),
+        )
+        stored = {house.name: storage.dump(house.name, storage.narrowed(house.state, accounts))}
+        return storage.dump("engine", Snapshot(narrowed, directory.snapshot(), stored))
 
     @classmethod
     def restore(cls, snapshot: bytes) -> Self:

@@ -48,6 +48,15 @@ class Parking(msgspec.Struct):
             self._count(parked.shared, -1)
         return [Entry(parked.event, parked.source) for parked in released]
 
+    def of(self, accounts: set[str]) -> "Parking":
+        """Without the events of other accounts."""
+        narrowed = Parking()
+        for need, events in self.waiting.items():
+            for parked in events:
+                if (account := getattr(parked.event, "account", None)) is None or account in accounts:
+                    narrowed.park(Entry(parked.event, parked.source), Unknown(*need), shared=parked.shared)
+        return narrowed
+
     def _count(self, shared: bool, change: int) -> None:
         if shared:
             self.shared_count += change

@@ -27,6 +27,8 @@ class AccountState(msgspec.Struct):
 
 
 class EngineState(msgspec.Struct):
+    PER_ACCOUNT = ("accounts",)
+
     shard: int
     time: datetime | None = None
     accounts: dict[str, AccountState] = {}

@@ -3,6 +3,7 @@
 A field added with a default needs no new version. Any other change does, with a migration from the old one.
 """
 
+from collections.abc import Container
 from typing import Any, TypeVar
 
 import msgspec
@@ -49,3 +50,24 @@ def load(name: str, kind: type[State], stored: bytes) -> State:
         return msgspec.msgpack.decode(memoryview(stored)[len(header) :], type=kind, dec_hook=_model_from_json)
     except msgspec.DecodeError as error:
         raise UnreadableState(f"stored state {name}/{VERSION} is damaged: {error}") from None
+
+
+def narrowed(state: State, accounts: Container[str] | None) -> State:
+    """A shallow copy of a state that leaves all other accounts out, or the state itself for `None`.
+
+    A struct lists in `PER_ACCOUNT` its fields that are keyed by account, or by a tuple that starts with one,
+    and in `NESTED` its mappings of structs that have such fields.
+    """
+    if accounts is None or not isinstance(state, msgspec.Struct):
+        return state
+    changes: dict[str, object] = {}
+    for field in state.__struct_fields__:
+        value = getattr(state, field)
+        if field in getattr(state, "PER_ACCOUNT", ()):
+            kept = [key for key in value if (key[0] if isinstance(key, tuple) else key) in accounts]
+            changes[field] = set(kept) if isinstance(value, set) else {key: value[key] for key in kept}
+        elif field in getattr(state, "NESTED", ()):
+            changes[field] = {key: narrowed(each, accounts) for key, each in value.items()}
+        else:
+            changes[field] = narrowed(value, accounts)
+    return msgspec.structs.replace(state, **changes)

@@ -37,6 +37,10 @@ class TradeLog(msgspec.Struct):
     def replace(self, trade_id: str, booking: Booking) -> None:
         next(kept for kept in reversed(self.days.values()) if trade_id in kept)[trade_id] = booking
 
+    def of(self, accounts: set[str]) -> "TradeLog":
+        days = self.days.items()
+        return TradeLog({day: {k: v for k, v in kept.items() if v.account in accounts} for day, kept in days})
+
     def forget(self, today: date) -> None:
         for day in [day for day in self.days if day < today - AMENDMENT_WINDOW]:
             del self.days[day]

@@ -44,6 +44,8 @@ class AccountExposures(msgspec.Struct):
 
 
 class ExposureState(msgspec.Struct):
+    PER_ACCOUNT = ("accounts",)
+
     terms: Imsm | None = None
     calculated: date | None = None
     accounts: dict[str, AccountExposures] = {}

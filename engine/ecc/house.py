@@ -248,6 +248,14 @@ class Ecc(House):
         delivering = (account for account, held in self._deliveries.items() if instrument in held)
         return [*self._derivatives.ledger.holders(instrument), *delivering]
 
+    def price(self, instrument: str) -> Decimal | None:
+        contract = self._derivatives.contracts.get(instrument)
+        return (
+            self._derivatives.risk.valuation(contract).price
+            if contract
+            else self._state.prices.price(instrument)
+        )
+
     def currency_of(self, instrument: str) -> str:
         return self._state.instruments[instrument].currency
 
@@ -270,5 +278,6 @@ class Ecc(House):
         elif terms.delivery != "financial":
             self._delivery.inspect(terms, findings)
 
-    def snapshot(self) -> bytes:
-        return storage.dump("ecc", self._state)
+    @property
+    def state(self) -> msgspec.Struct:
+        return self._state

@@ -30,6 +30,8 @@ class SpotAccount(msgspec.Struct):
 
 
 class SpotState(msgspec.Struct):
+    PER_ACCOUNT = ("accounts", "behind")
+
     groups: dict[str, ProductGroup] = {}
     release_time: time = time(18)
     storable_cutoff: time = time(16)

@@ -27,11 +27,16 @@ class ScanRanges(msgspec.Struct, array_like=True):
 class Expired(msgspec.Struct):
     """The final price that has been booked, and on which positions, so that it can be corrected."""
 
+    PER_ACCOUNT = ("positions",)
+
     price: Decimal
     positions: dict[str, int] = {}
 
 
 class DerivativesState(msgspec.Struct):
+    PER_ACCOUNT = ("positions", "openings", "deliveries", "holdings")
+    NESTED = ("expired",)
+
     positions: Positions = {}
     scan_ranges: dict[str, ScanRanges] = {}  # by instrument; they stand above those of the files
     listed_ranges: dict[str, Range] = {}  # by contract name

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from datetime import date, datetime
 from decimal import Decimal
 
+import msgspec
 import numpy as np
 
 from engine import storage
@@ -216,5 +217,6 @@ class Irgit(CellHouse):
     def inspect(self, instrument: str, findings: Findings) -> None:
         inspect_contract(self._state, self._tables.curve, instrument, self.staleness.price_hours, findings)
 
-    def snapshot(self) -> bytes:
-        return storage.dump("irgit", self._state)
+    @property
+    def state(self) -> msgspec.Struct:
+        return self._state

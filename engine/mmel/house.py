@@ -3,6 +3,7 @@
 from datetime import date, datetime
 from decimal import Decimal
 
+import msgspec
 import numpy as np
 
 from engine import storage
@@ -237,5 +238,6 @@ class Mmel(CellHouse):
             stamped, hours = quote.time if quote else None, self.staleness.price_hours
             findings.require(f"price for {instrument}", stamped, hours, "its margins are left out")
 
-    def snapshot(self) -> bytes:
-        return storage.dump("mmel", self._state)
+    @property
+    def state(self) -> msgspec.Struct:
+        return self._state

@@ -4,13 +4,15 @@ from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 
+import msgspec
+
 from engine import storage
 from engine.calendars import DAY
 from engine.figure import Figure
 from engine.house import Context, Ints
 from engine.ledger import Lot
 from engine.lot_house import LotHouse, check_price
-from engine.money import ZERO, check_size
+from engine.money import ZERO, check_size, to_decimal
 from engine.nasdaq.arrays import NasdaqArrays
 from engine.nasdaq.days import Days
 from engine.nasdaq.inspection import Inspection
@@ -241,6 +243,11 @@ class Nasdaq(LotHouse):
         pending = (each.payment.currency for each in self._state.pending.get(account, ()))
         return super().warnings(account, [*other_currencies, *pending])
 
+    def price(self, instrument: str) -> Decimal | None:
+        series = self._listing.series.get(instrument)
+        fix = self._arrays.market.risk(series).fix if series else None
+        return None if fix is None else to_decimal(fix, 6)
+
     def currency_of(self, instrument: str) -> str:
         return self._state.instruments[instrument].currency
 
@@ -258,5 +265,6 @@ class Nasdaq(LotHouse):
         ):
             findings.warn(f"missing currency risk of {source}/{target}: the rate serves as high and low")
 
-    def snapshot(self) -> bytes:
-        return storage.dump("nasdaq", self._state)
+    @property
+    def state(self) -> msgspec.Struct:
+        return self._state

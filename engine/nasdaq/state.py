@@ -44,6 +44,8 @@ class Pending(msgspec.Struct, array_like=True):
 
 
 class NasdaqState(msgspec.Struct):
+    PER_ACCOUNT = ("base_collateral", "pending")
+
     book: Book = msgspec.field(default_factory=Book)
     today: date = date.min
     instruments: dict[str, NasdaqInstrument] = {}
