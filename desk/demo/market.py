@@ -8,11 +8,13 @@ from zoneinfo import ZoneInfo
 from desk.demo.feed import Feed
 from desk.demo.houses import HouseMarket
 from desk.demo.houses.ecc import EccMarket
+from desk.demo.houses.irgit import IrgitMarket
+from desk.demo.houses.mmel import MmelMarket
 from desk.demo.houses.nasdaq import NasdaqMarket
 from engine.calendars import Calendar, target_holidays
 from schemas.outputs import MarginCall, MarginUpdate
 
-HOUSES: tuple[Callable[[Random], HouseMarket], ...] = (EccMarket, NasdaqMarket)
+HOUSES: tuple[Callable[[Random], HouseMarket], ...] = (EccMarket, NasdaqMarket, MmelMarket, IrgitMarket)
 
 ZONE = ZoneInfo("Europe/Berlin")
 CALENDAR = Calendar(ZONE, target_holidays)

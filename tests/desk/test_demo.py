@@ -16,7 +16,7 @@ UNPACED = ("--speed", "100000")
 
 
 def call_steps(output):
-    return re.findall(r"^(\S+) (\d\d:\d\d)  (\S+) +([a-z]+) +([\d,.]+) EUR", output, re.MULTILINE)
+    return re.findall(r"^(\S+) (\d\d:\d\d)  (\S+) +([a-z]+) +([\d,.]+) (?:EUR|PLN)", output, re.MULTILINE)
 
 
 @pytest.fixture(scope="module")
@@ -37,6 +37,7 @@ def test_the_log_is_plain_and_ends_with_accounts_and_settlements(two_days):
     assert "Accounts at 2024-02-07 18:15" in two_days
     assert re.search(r"2024-02-07 +UTILITY +variation_margin +EUR", two_days)
     assert re.search(r"2024-02-07 +HYDRO +variation_margin +EUR", two_days)
+    assert re.search(r"2024-02-07 +TURBINE +variation_margin +EUR", two_days)
 
 
 def test_a_seed_fixes_the_market(two_days):
@@ -56,6 +57,14 @@ def test_the_engine_takes_every_event_of_the_market_without_a_warning():
         components = {account.account: account.components for account in simulation.picture.accounts}
         assert components["OPTIONS"]["option_value"] > 0
         assert components["PAPERMILL"]["contingent_variation_margin"] != 0
+        assert components["CERAMICS"]["delivery_margin"] > 0
+        assert components["PL-GAS"]["initial_margin"] > 0
+        assert {account.house for account in simulation.picture.accounts} == {
+            "ecc",
+            "nasdaq",
+            "mmel",
+            "irgit",
+        }
         assert client.read("dead-letters") == []
         assert sum(shard.parked for shard in client.shards()) == 0
         assert len(simulation.picture.call_history) == len(client.read("margin-calls"))
