@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
 
 from consumers.errors import ServiceError
+from consumers.webhook_settings import Webhooks
 
 
 class _Section(BaseModel):
@@ -73,6 +74,7 @@ class Settings(BaseSettings):
     redis: RedisSettings = RedisSettings()
     http: HttpSettings = HttpSettings()
     logging: LoggingSettings = LoggingSettings()
+    webhooks: Webhooks = ()
 
 
 def load_settings(path: Path | None = None, **overrides: Any) -> Settings:
