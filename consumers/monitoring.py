@@ -17,6 +17,8 @@ from prometheus_client.exposition import choose_encoder
 from consumers.errors import ServiceError
 from consumers.settings import HttpSettings, LoggingSettings
 
+PROBES = ("/metrics", "/healthz", "/readyz")
+
 
 class Health(NamedTuple):
     """`roles` gives the partitions that each role is working on."""
@@ -24,6 +26,26 @@ class Health(NamedTuple):
     alive: bool
     ready: bool
     roles: dict[str, list[int]]
+
+
+def probe(
+    path: str, accept: str, registry: CollectorRegistry, health: Callable[[], Health]
+) -> tuple[HTTPStatus, str, bytes]:
+    """The status, content type and body for one of `PROBES`."""
+    if path == "/metrics":
+        encoder, content_type = choose_encoder(accept)
+        return HTTPStatus.OK, content_type, encoder(registry)
+    found = health()
+    is_good = found.alive if path == "/healthz" else found.ready
+    status = HTTPStatus.OK if is_good else HTTPStatus.SERVICE_UNAVAILABLE
+    return status, "application/json", json.dumps(found._asdict()).encode()
+
+
+def cannot_listen(settings: HttpSettings, error: OSError) -> ServiceError:
+    return ServiceError(
+        f"cannot listen on {settings.host}:{settings.port}: {error.strerror}; "
+        "set `http.port` to another port, or to 0 for any free one"
+    )
 
 
 class MonitoringServer(ThreadingHTTPServer):
@@ -38,10 +60,7 @@ class MonitoringServer(ThreadingHTTPServer):
         try:
             super().__init__((settings.host, settings.port), _Handler)
         except OSError as error:
-            raise ServiceError(
-                f"cannot listen on {settings.host}:{settings.port}: {error.strerror}; "
-                "set `http.port` to another port, or to 0 for any free one"
-            ) from None
+            raise cannot_listen(settings, error) from None
         threading.Thread(target=self.serve_forever, args=(0.1,), name="http", daemon=True).start()
 
     def close(self) -> None:
@@ -54,15 +73,9 @@ class _Handler(BaseHTTPRequestHandler):
     timeout = 10
 
     def do_GET(self) -> None:
-        path = self.path.partition("?")[0]
-        if path == "/metrics":
-            encoder, content_type = choose_encoder(self.headers.get("Accept", ""))
-            self._answer(HTTPStatus.OK, content_type, encoder(self.server.registry))
-        elif path in ("/healthz", "/readyz"):
-            health = self.server.health()
-            is_good = health.alive if path == "/healthz" else health.ready
-            status = HTTPStatus.OK if is_good else HTTPStatus.SERVICE_UNAVAILABLE
-            self._answer(status, "application/json", json.dumps(health._asdict()).encode())
+        path, accept = self.path.partition("?")[0], self.headers.get("Accept", "")
+        if path in PROBES:
+            self._answer(*probe(path, accept, self.server.registry, self.server.health))
         else:
             self._answer(HTTPStatus.NOT_FOUND, "text/plain", b"Try /metrics, /healthz or /readyz.\n")
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from types import FrameType
-from typing import Self
+from typing import Protocol, Self
 
 import structlog
 
@@ -14,6 +14,7 @@ from consumers.backend import Backend
 from consumers.cache_writer import ShardCache
 from consumers.embedded import try_lock
 from consumers.errors import ServiceError
+from consumers.log import Log
 from consumers.metrics import Metrics
 from consumers.monitoring import Health, MonitoringServer, configure_logging
 from consumers.roles import Role, Task
@@ -28,16 +29,38 @@ ROLES = ("sequencer", "worker")
 logger = structlog.get_logger()
 
 
+class Front(Protocol):
+    """A role from a higher package, such as the desk, that serves the process's port and its probes."""
+
+    name: str
+
+    @property
+    def running(self) -> list[int]: ...
+
+    @property
+    def is_ready(self) -> bool: ...
+
+    @property
+    def is_alive(self) -> bool: ...
+
+    def listen(self, service: "Service", resources: ExitStack) -> int:
+        """Start serving, and return the port. `resources` is closed when the service stops."""
+
+    def follow(self, log: Log, resources: ExitStack) -> None:
+        """Start working on the log, which is prepared."""
+
+
 class Service:
     """A context manager that runs `roles` in background threads.
 
     An error that recovery cannot mend stops the role it struck; `check` and leaving the block raise it.
     """
 
-    def __init__(self, settings: Settings, roles: Sequence[str] = ROLES) -> None:
-        if not roles or not set(roles) <= set(ROLES):
+    def __init__(self, settings: Settings, roles: Sequence[str] = ROLES, front: Front | None = None) -> None:
+        if not (roles or front) or not set(roles) <= set(ROLES):
             raise ServiceError(f"cannot run the roles {list(roles)}; choose from {', '.join(ROLES)}")
         self.settings = settings
+        self._front = front
         self.metrics = Metrics()
         self._role_names = [name for name in ROLES if name in roles]
         self._roles: list[Role] = []
@@ -61,14 +84,18 @@ class Service:
     @property
     def http_port(self) -> int:
         """The port of `/metrics`, `/healthz` and `/readyz`."""
-        return self._http.server_port
+        return self._http_port
 
     def health(self) -> Health:
         """Alive until something fails for good; ready once every role has recovered what it was given."""
         roles = list(self._roles)
         alive = self._failure is None and all(role.is_alive for role in roles)
         ready = alive and len(roles) == len(self._role_names) and all(role.is_ready for role in roles)
-        return Health(alive, ready, {role.name: role.running for role in roles})
+        running = {role.name: role.running for role in roles}
+        if front := self._front:
+            alive, ready = alive and front.is_alive, ready and front.is_ready
+            running[front.name] = front.running
+        return Health(alive, ready, running)
 
     def check(self) -> None:
         """Raise the error that stopped a role, if one did."""
@@ -88,8 +115,7 @@ class Service:
         self._backend = backend = resources.enter_context(closing(Backend(self.settings)))
         if backend.is_self_contained:
             self._lock_data_folder(resources)
-        server = MonitoringServer(self.settings.http, self.metrics.registry, self.health)
-        self._http = resources.enter_context(closing(server))
+        self._http_port = self._listen(resources)
         backend.ensure_redis()
         backend.log.prepare(all_topics(self.settings.shards))
         keeper = threading.Thread(target=self._keep_redis_running, name="redis-keeper", daemon=True)
@@ -101,14 +127,22 @@ class Service:
             self._start_role("worker", JOURNAL, self._open_worker, resources)
         if "sequencer" in self._role_names:
             self._start_role("sequencer", SEQUENCER_CHANGELOG, self._open_sequencer, resources)
+        if self._front:
+            self._front.follow(backend.log, resources)
         logger.info(
             "started",
-            roles=self._role_names,
+            roles=[*self._role_names, *([self._front.name] if self._front else [])],
             log="kafka" if self.settings.kafka.bootstrap else "redis-streams",
             embedded_redis=backend.embedded_url,
             clock=self.settings.clock,
             http_port=self.http_port,
         )
+
+    def _listen(self, resources: ExitStack) -> int:
+        if self._front:
+            return self._front.listen(self, resources)
+        server = MonitoringServer(self.settings.http, self.metrics.registry, self.health)
+        return resources.enter_context(closing(server)).server_port
 
     def _lock_data_folder(self, resources: ExitStack) -> None:
         lock = try_lock(self.settings.data_dir / "service.lock")
@@ -145,7 +179,7 @@ class Service:
         self._failure = self._failure or error
 
 
-def run(settings: Settings, roles: Sequence[str] = ROLES) -> None:
+def run(settings: Settings, roles: Sequence[str] = ROLES, front: Front | None = None) -> None:
     """Run until SIGINT or SIGTERM, then stop cleanly. A second signal ends the process at once."""
     signals = (signal.SIGINT, signal.SIGTERM)
     received: list[int] = []
@@ -159,7 +193,7 @@ def run(settings: Settings, roles: Sequence[str] = ROLES) -> None:
     with ExitStack() as stack:
         for number in signals:
             stack.callback(signal.signal, number, signal.signal(number, on_signal))
-        service = stack.enter_context(Service(settings, roles))
+        service = stack.enter_context(Service(settings, roles, front))
         while not received:
             service.check()
             time.sleep(0.1)

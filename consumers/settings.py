@@ -34,10 +34,21 @@ class RedisSettings(_Section):
 
 
 class HttpSettings(_Section):
-    """Where metrics and health are served. Port 0 takes any free port."""
+    """Where the desk, metrics and health are served. Port 0 takes any free port."""
 
     host: str = "127.0.0.1"
     port: int = Field(default=9464, ge=0, le=65535)
+
+
+class DeskSettings(_Section):
+    """The risk desk. Both tokens are needed unless it is reached on loopback alone."""
+
+    viewer_token: SecretStr | None = Field(default=None, min_length=16)
+    operator_token: SecretStr | None = Field(default=None, min_length=16)
+    allowed_hosts: list[str] = []
+    history_hours: float = Field(default=26, ge=1, le=24 * 14)
+    stale_seconds: float = Field(default=10, gt=0)
+    heavy_requests_per_minute: int = Field(default=120, ge=1)
 
 
 class LoggingSettings(_Section):
@@ -73,6 +84,7 @@ class Settings(BaseSettings):
     kafka: KafkaSettings = KafkaSettings()
     redis: RedisSettings = RedisSettings()
     http: HttpSettings = HttpSettings()
+    desk: DeskSettings = DeskSettings()
     logging: LoggingSettings = LoggingSettings()
     webhooks: Webhooks = ()
 
