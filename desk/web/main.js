@@ -1,0 +1,75 @@
+// Chooses the view from the address, and refreshes it when the service pushes its status.
+// A view is {node, title, refresh(status)}; `refresh` shows its own errors and never rejects.
+
+import { showFrame } from "./frame.js";
+import { watchSession } from "./session.js";
+import { statusStream } from "./stream.js";
+import { accountView } from "./views/account.js";
+import { callsView } from "./views/calls.js";
+import { exceptionsView } from "./views/exceptions.js";
+import { overview } from "./views/overview.js";
+
+const LEAST_PAUSE_MS = 1000;
+const main = document.querySelector("main");
+const lasting = new Map([
+  ["overview", overview()],
+  ["calls", callsView()],
+  ["exceptions", exceptionsView()],
+]);
+const state = { view: "", status: null, heard: null, isLost: false };
+let current = null;
+
+/** One refresh at a time, with a pause that grows when the service is slow. The last request is never dropped. */
+function paced(view) {
+  let [isBusy, isWanted] = [false, false];
+  async function refresh() {
+    isWanted = true;
+    if (isBusy) return;
+    isBusy = true;
+    while (isWanted && current.view === view && state.status?.ready && !document.hidden) {
+      isWanted = false;
+      const started = performance.now();
+      await view.refresh(state.status);
+      const pause = Math.min(5 * LEAST_PAUSE_MS, Math.max(LEAST_PAUSE_MS, performance.now() - started));
+      await new Promise((resume) => setTimeout(resume, pause));
+    }
+    isBusy = false;
+  }
+  return { view, refresh };
+}
+
+function route() {
+  const [name, query] = location.hash.replace(/^#\/?/, "").split("?");
+  const account = name === "account" && new URLSearchParams(query).get("id");
+  state.view = account || lasting.has(name) ? name : "overview";
+  current = paced(account ? accountView(account) : lasting.get(state.view));
+  main.replaceChildren(current.view.node);
+  main.scrollTop = 0;
+  main.focus();
+  changed({});
+}
+
+function changed(news) {
+  showFrame(Object.assign(state, news));
+  const calls = state.status?.open_calls ? `(${state.status.open_calls}) ` : "";
+  document.title = `${state.isLost ? "Offline · " : calls}${current.view.title} · Risk desk`;
+  if (!state.isLost) current.refresh();
+}
+
+const connect = statusStream({
+  onStatus: (status) => changed({ status, heard: Date.now(), isLost: false }),
+  onLost: () => checkSession() && changed({ isLost: true }),
+});
+const checkSession = watchSession(connect);
+
+addEventListener("hashchange", route);
+document.addEventListener("visibilitychange", () => changed({}));
+addEventListener("keydown", (event) => {
+  const search = main.querySelector("input[type=search]");
+  if (event.key !== "/" || !search || event.target.closest("input, select, dialog")) return;
+  event.preventDefault();
+  search.select();
+  search.focus();
+});
+route();
+checkSession().then(connect);

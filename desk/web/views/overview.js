@@ -1,0 +1,135 @@
+// Every account by utilisation, the open calls, and the totals.
+
+import { get } from "../api.js";
+import { el } from "../dom.js";
+import { sign } from "../money.js";
+import { CALL, callKey } from "../parts/call-columns.js";
+import { exportLink, listing } from "../parts/listing.js";
+import { amount, moneyColumn, textColumn } from "../parts/table.js";
+import { accountLink, badge, button, gauge, houseName, houseOptions, select } from "../parts/widgets.js";
+
+const LEVELS = [
+  ["", "All levels"],
+  ["shortfall", "Shortfall"],
+  ["warning", "Warning"],
+  ["ok", "OK"],
+];
+
+function flags({ call, warnings }) {
+  return [
+    call && badge(call.overdue ? "Overdue" : "Call", "bad"),
+    warnings.length > 0 && el("span", { class: "badge warn", title: warnings.join("\n") }, "Data"),
+  ];
+}
+
+const ACCOUNT_COLUMNS = [
+  { title: "Account", sort: "account", class: "name", cell: (row) => accountLink(row.account) },
+  textColumn("Member", "member", { sort: "member", class: "name soft" }),
+  { title: "House", sort: "house", class: "soft", cell: (row) => houseName(row.house) },
+  textColumn("Ccy", "currency", { class: "soft" }),
+  moneyColumn("Requirement", "requirement", { sort: "requirement" }),
+  moneyColumn("Collateral", "collateral", { sort: "collateral" }),
+  moneyColumn("Headroom", "headroom", {
+    sort: "headroom",
+    cell: (row) => amount(row.headroom, sign(row.headroom) < 0 && "bad"),
+  }),
+  { title: "Utilisation", sort: "utilisation", class: "number", cell: gauge },
+  { title: "Flags", cell: flags },
+];
+
+function accountsPanel() {
+  let sorting = { sort: "utilisation", descending: true };
+  const restart = () => list.restart();
+  const search = el("input", {
+    type: "search",
+    placeholder: "Account or member  /",
+    "aria-label": "Search accounts",
+    oninput: restart,
+  });
+  const [house, level] = [select("House", houseOptions(), restart), select("Level", LEVELS, restart)];
+  const list = listing({
+    title: "Accounts",
+    tools: [search, house, level, exportLink("exports/accounts.csv", "all accounts")],
+    path: "accounts",
+    query: () => ({
+      search: search.value.trim(),
+      house: house.value,
+      level: level.value,
+      sort: sorting.sort,
+      order: sorting.descending ? "desc" : "asc",
+    }),
+    limit: 50,
+    key: (row) => row.account,
+    columns: ACCOUNT_COLUMNS,
+    empty: "No account matches.",
+    sorting: {
+      current: () => sorting,
+      choose({ sort, class: kind }) {
+        sorting = { sort, descending: sort === sorting.sort ? !sorting.descending : kind === "number" };
+        restart();
+      },
+    },
+  });
+  function narrow(group, name) {
+    [search.value, house.value, level.value] = group === "houses" ? ["", name, ""] : [name, "", ""];
+    restart();
+  }
+  return { ...list, narrow };
+}
+
+function totalsPanel(group, loadTotals, narrow) {
+  const [title, shown] = group === "houses" ? ["House", houseName] : ["Member", String];
+  const name = (row) =>
+    button(shown(row.name), () => narrow(group, row.name), {
+      class: "link",
+      title: `Accounts of ${shown(row.name)}`,
+    });
+  const list = listing({
+    title: `Totals by ${title.toLowerCase()}`,
+    tools: exportLink("exports/totals.csv", "totals"),
+    async load({ offset, limit }) {
+      const all = (await loadTotals())[group];
+      return { total: all.length, offset, items: all.slice(offset, offset + limit) };
+    },
+    key: (row) => `${row.name} ${row.currency}`,
+    columns: [
+      { title, class: "name", cell: name },
+      textColumn("Ccy", "currency", { class: "soft" }),
+      moneyColumn("Requirement", "requirement"),
+      moneyColumn("Collateral", "collateral"),
+      moneyColumn("Shortfall", "shortfall", { cell: (row) => amount(row.shortfall, "bad") }),
+    ],
+  });
+  list.node.classList.add(group);
+  return list;
+}
+
+export function overview() {
+  let totals = null;
+  const accounts = accountsPanel();
+  const beside = [
+    listing({
+      title: "Open calls",
+      tools: exportLink("exports/calls.csv", "calls"),
+      path: "calls",
+      query: () => ({ state: "open" }),
+      key: callKey,
+      columns: [CALL.account, CALL.currency, CALL.outstanding, CALL.left, CALL.acknowledgement],
+      empty: "No call is open.",
+    }),
+    ...["houses", "members"].map((group) => totalsPanel(group, () => totals, accounts.narrow)),
+  ];
+  const side = el(
+    "div",
+    { class: "stack" },
+    beside.map((each) => each.node),
+  );
+  return {
+    title: "Overview",
+    node: el("div", { class: "stack full" }, el("div", { class: "columns" }, accounts.node, side)),
+    refresh() {
+      totals = get("totals");
+      return Promise.all([accounts, ...beside].map((each) => each.refresh()));
+    },
+  };
+}
