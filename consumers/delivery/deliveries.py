@@ -69,13 +69,18 @@ class Deliveries:
             return [_shown(each, each.queued_at) for each in queued] + [_shown(each, None) for each in unread]
 
     def resend(
-        self, receiver: str | None = None, account: str | None = None, call_id: str | None = None
+        self,
+        receiver: str | None = None,
+        call_id: str | None = None,
+        sequence: int | None = None,
+        *,
+        account: str | None = None,
     ) -> int:
         """Have the matching undelivered steps tried at once, and return how many match. None matches all.
 
         Order is kept: earlier undelivered steps of the same account go first.
         """
-        return self._ask(Request("resend", receiver, account, call_id))
+        return self._ask(Request("resend", receiver, account, call_id, sequence))
 
     def discard(self, receiver: str, call_id: str, sequence: int) -> int:
         """Give up one step for one receiver, so that the account's later steps go. Return how many match."""
