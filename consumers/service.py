@@ -12,6 +12,8 @@ import structlog
 
 from consumers.backend import Backend
 from consumers.cache_writer import ShardCache
+from consumers.delivery.dispatcher import Dispatcher
+from consumers.delivery.metrics import DeliveryMetrics
 from consumers.embedded import try_lock
 from consumers.errors import ServiceError
 from consumers.log import Log
@@ -20,11 +22,11 @@ from consumers.monitoring import Health, MonitoringServer, configure_logging
 from consumers.roles import Role, Task
 from consumers.sequencer import Sequencer
 from consumers.settings import Settings
-from consumers.topics import JOURNAL, SEQUENCER_CHANGELOG, all_topics
+from consumers.topics import DELIVERIES, JOURNAL, SEQUENCER_CHANGELOG, all_topics
 from consumers.worker import ShardWorker
 from engine import warm_up
 
-ROLES = ("sequencer", "worker")
+ROLES = ("sequencer", "worker", "dispatcher")
 
 logger = structlog.get_logger()
 
@@ -63,6 +65,8 @@ class Service:
         self._front = front
         self.metrics = Metrics()
         self._role_names = [name for name in ROLES if name in roles]
+        if "dispatcher" in roles and not settings.webhooks:
+            self._role_names.remove("dispatcher")  # it has nobody to post to
         self._roles: list[Role] = []
         self._failure: Exception | None = None
         self._stopping = threading.Event()
@@ -127,6 +131,11 @@ class Service:
             self._start_role("worker", JOURNAL, self._open_worker, resources)
         if "sequencer" in self._role_names:
             self._start_role("sequencer", SEQUENCER_CHANGELOG, self._open_sequencer, resources)
+        if "dispatcher" in self._role_names:
+            metrics = DeliveryMetrics(self.metrics.registry, [each.name for each in self.settings.webhooks])
+            self._start_role(
+                "dispatcher", DELIVERIES, lambda _: Dispatcher(backend.log, self.settings, metrics), resources
+            )
         if self._front:
             self._front.follow(backend.log, resources)
         logger.info(
