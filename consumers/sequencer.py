@@ -57,6 +57,7 @@ class Sequencer:
             )
             self._merger = resources.enter_context(closing(merger))
             merger.discover()
+            metrics.observe_sequencer(settings.clock, self._sequences)
             self._resources = resources.pop_all()
 
     def step(self, timeout_seconds: float) -> None:
@@ -85,7 +86,7 @@ class Sequencer:
         self._snapshot.restart()
 
     def close(self) -> None:
-        self._metrics.input_backlog.set(0)
+        self._metrics.forget_sequencer()
         self._resources.close()
 
     def _recover(self) -> None:
@@ -134,6 +135,7 @@ class Sequencer:
         self._offsets = self._merger.offsets()
         self._commit(messages)
         self._has_changes_since_snapshot = True
+        self._metrics.observe_sequencer(self._settings.clock, self._sequences)
         for labels, count in results.items():
             self._metrics.events.labels(*labels).inc(count)
 

@@ -19,10 +19,12 @@ from consumers.recovery import committed_progress, rebuild
 from consumers.settings import Settings
 from consumers.timing import SYSTEM_CLOCKS, Clocks, Interval
 from consumers.topics import JOURNAL, SHARD_PROGRESS, SHARD_SNAPSHOTS
+from engine.summary import summarise
 from schemas.codec import encode
-from schemas.outputs import Output
+from schemas.outputs import MarginCall, Output
 
 _RECORDS_PER_POLL = 64
+_SUMMARY_SECONDS = 2
 
 
 class ShardWorker:
@@ -45,6 +47,9 @@ class ShardWorker:
         self._clocks = clocks
         self._checkpoint = Interval(settings.checkpoint_seconds, clocks)
         self._snapshot = Interval(settings.snapshot_seconds, clocks)
+        self._summary = Interval(_SUMMARY_SECONDS, clocks)
+        self._summary_sequence = 0
+        self._was_empty = True
         self._checkpoint_sequence = 0
         self._unapplied: deque[Record] = deque()
         with ExitStack() as resources:
@@ -56,7 +61,8 @@ class ShardWorker:
             self._reader = resources.enter_context(closing(log.reader()))
             self._reader.follow(Partition(JOURNAL, shard), self._progress.offset)
             cache.update(self._engine, self._progress, [])
-            metrics.observe_shard(shard, self._engine)
+            metrics.observe_shard(shard, self._engine, self._progress.sequence)
+            self._summarise()
             self._resources = resources.pop_all()
 
     def step(self, timeout_seconds: float) -> None:
@@ -67,6 +73,8 @@ class ShardWorker:
             self._publish()
         else:
             self._cache.keep_alive(self._engine, self._progress)
+        if self._summary_sequence != self._progress.sequence and (self._summary.is_due or self._was_empty):
+            self._summarise()
         if self._snapshot.is_due:
             self.save()
         elif self._checkpoint.is_due:
@@ -90,28 +98,46 @@ class ShardWorker:
         self._resources.close()
 
     def _publish(self) -> None:
-        outputs, progress, written_at = self._apply()
+        outputs, progress, written_at, calls_caused_at = self._apply()
         messages = [Message(output.topic, encode(output), key=output.key) for output in outputs]
         self._commit(list(messages), progress)
         self._metrics.observe_outputs(outputs)
-        self._metrics.journal_delay_seconds.observe(max(0, self._clocks.now().timestamp() - written_at))
-        self._metrics.observe_shard(self._shard, self._engine)
+        now = self._clocks.now().timestamp()
+        self._metrics.journal_delay_seconds.observe(max(0, now - written_at))
+        for caused_at in calls_caused_at:
+            self._metrics.event_to_call_seconds.observe(max(0, now - caused_at))
+        self._metrics.observe_shard(self._shard, self._engine, progress.sequence)
         published = [(output, message.value) for output, message in zip(outputs, messages, strict=True)]
         self._cache.update(self._engine, progress, published)
 
-    def _apply(self) -> tuple[list[Output], Progress, float]:
-        """Apply a commit's worth of records; return their outputs, the progress and the oldest one's time."""
+    def _apply(self) -> tuple[list[Output], Progress, float, list[float]]:
+        """Apply a commit's worth of records.
+
+        Returns their outputs, the progress, and the Unix times at which the oldest record, and the record
+        behind each new or increased call, were sequenced.
+        """
         outputs: list[Output] = []
+        calls_caused_at: list[float] = []
         progress, written_at, events = self._progress, [], 0
         while self._unapplied and events < self._batch_events:
             record = self._unapplied.popleft()
             content = read_record(record, progress.sequence)
             for batch in batches_of(content):
-                outputs += self._engine.apply(batch)
+                produced = self._engine.apply(batch)
+                outputs += produced
+                calls_caused_at += [content.written_at] * _demands(produced)
                 events += len(batch.entries)
             progress = replace(progress, offset=record.offset + 1, sequence=content.sequence)
             written_at.append(content.written_at)
-        return outputs, progress, written_at[0]
+        return outputs, progress, written_at[0], calls_caused_at
+
+    def _summarise(self) -> None:
+        """Visits every account, so it waits for its interval, unless the gauges show no account yet."""
+        houses = summarise(self._engine)
+        self._metrics.observe_accounts(self._shard, houses)
+        self._was_empty = not houses
+        self._summary_sequence = self._progress.sequence
+        self._summary.restart()
 
     def _commit(self, messages: list[Message], progress: Progress) -> None:
         messages += [Message(SHARD_PROGRESS, chunk, self._shard) for chunk in to_chunks(progress)]
@@ -124,3 +150,8 @@ class ShardWorker:
             self._cache.write_checkpoint(ShardSnapshot(self._progress, self._engine.snapshot()))
             self._checkpoint_sequence = self._progress.sequence
         self._checkpoint.restart()
+
+
+def _demands(outputs: list[Output]) -> int:
+    """How many outputs ask a member for money. The exact type is tested, which is quicker than isinstance."""
+    return sum(type(output) is MarginCall and output.status in ("issued", "increased") for output in outputs)
