@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from desk.commands import demo, explain, reconcile, replay, run, send, span
+from desk.commands import demo, explain, feed, reconcile, replay, run, send, span, what_if
 from desk.exits import errors_reported
 
 app = typer.Typer(
@@ -20,11 +20,13 @@ app = typer.Typer(
 for command in (
     demo.demo,
     explain.explain,
+    feed.feed,
     reconcile.reconcile,
     replay.replay,
     run.run,
     send.send,
     span.span,
+    what_if.what_if,
 ):
     app.command()(command)
 
