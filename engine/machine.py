@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from decimal import Decimal, localcontext
+from itertools import islice
 from types import MappingProxyType
-from typing import Self
+from typing import Any, Self
 
 import msgspec
 
@@ -14,6 +15,7 @@ from engine.directory import Directory
 from engine.figure import Figure, total
 from engine.intake import Intake
 from engine.money import EXACT
+from engine.parking import Parking
 from engine.publisher import Publisher
 from engine.shard import Shard
 from engine.state import EngineState, Snapshot
@@ -88,6 +90,9 @@ class Engine:
         """This shard's accounts, in the order they were opened."""
         return list(self._state.accounts)
 
+    def has_account(self, account: str) -> bool:
+        return account in self._state.accounts
+
     def margin(self, account: str) -> MarginUpdate:
         """The latest figures. Like every query, it raises `KeyError` for an account it does not hold."""
         published = self._state.accounts[account].published
@@ -119,6 +124,13 @@ class Engine:
         with localcontext(EXACT):
             return self._shard.houses[self._state.instruments[instrument].house].price(instrument)
 
+    def price_times(self) -> dict[str, datetime]:
+        """When each instrument's latest own price was stamped."""
+        states = (house.state for house in self._shard.houses.values())
+        # A house keeps its prices in its book, if it has one.
+        holders: list[Any] = [getattr(state, "book", state) for state in states]
+        return {name: quote.time for holder in holders for name, quote in holder.prices.latest.items()}
+
     def take_position_changes(self) -> dict[str, dict[str, Decimal]]:
         """The net positions that have moved since the last call, by account and instrument. Zero is flat."""
         context, changes = self._shard.context, dict[str, dict[str, Decimal]]()
@@ -135,6 +147,20 @@ class Engine:
     def parked(self) -> list[ParkedEvent]:
         """Events that all shards hold are reported by the first alone."""
         return self._state.parking.report(with_shared=self._state.shard == 0)
+
+    def parked_between(self, start: int, stop: int) -> list[ParkedEvent]:
+        """A slice of `parked`, without the cost of the rest."""
+        waiting = (
+            (need, each)
+            for need, events in self._state.parking.waiting.items()
+            for each in events
+            if self._state.shard == 0 or not each.shared
+        )
+        return [
+            event
+            for need, each in islice(waiting, start, stop)
+            for event in Parking({need: [each]}).report(with_shared=True)
+        ]
 
     @property
     def parked_count(self) -> int:

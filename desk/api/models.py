@@ -44,7 +44,7 @@ class Status(BaseModel):
     cesm_mark: datetime | None
     cesm_age_seconds: float | None
     lag_seconds: float = Field(description="Wall time for which journalled input has waited to show here.")
-    history_from: datetime | None = Field(description="The earliest `start` for `why`.")
+    history_from: datetime | None = Field(description="From when history is filled in, for all shards.")
     accounts: int
     open_calls: int
     overdue_calls: int
@@ -223,3 +223,16 @@ class SignIn(Model):
 class Session(BaseModel):
     tokens_required: bool
     access: Access | None = Field(description="Null until signed in.")
+
+
+class Resend(Model):
+    """Which undelivered steps to try at once. A field that is left out matches all."""
+
+    receiver: Name | None = None
+    account: Name | None = None
+    call_id: str | None = Field(None, max_length=250)
+    sequence: int | None = Field(None, ge=0, le=10**9)
+
+
+class Resent(BaseModel):
+    steps: int = Field(description="How many undelivered steps matched.")

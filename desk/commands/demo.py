@@ -13,7 +13,7 @@ def demo(
         int | None, typer.Option(metavar="N", min=1, help="Stop after this many business days.")
     ] = None,
     port: Annotated[
-        int, typer.Option(metavar="P", min=0, max=65535, help="Serves /metrics; 0 takes a free port.")
+        int, typer.Option(metavar="P", min=0, max=65535, help="Serves the desk; 0 takes a free port.")
     ] = 0,
     speed: Annotated[
         float | None,

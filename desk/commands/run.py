@@ -6,6 +6,9 @@ from typing import Annotated
 import typer
 
 from desk.commands.options import Config, DataDir, Kafka, Prefix, Redis
+from desk.exits import CommandError
+
+DESK = "desk"
 
 
 class Clock(StrEnum):
@@ -16,7 +19,10 @@ class Clock(StrEnum):
 def run(
     role: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="Run only `sequencer` or `worker`; may be repeated. Default: all."),
+        typer.Option(
+            metavar="NAME",
+            help="`sequencer`, `worker`, `dispatcher` or `desk`; may be repeated. Default: all.",
+        ),
     ] = None,
     clock: Annotated[
         Clock | None, typer.Option(help="What engine time follows; `event` suits past days. Default: wall.")
@@ -26,7 +32,8 @@ def run(
         typer.Option(metavar="N", help="Journal partitions, fixed at the first start. Default: 2."),
     ] = None,
     host: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Serves metrics and health. Default: 127.0.0.1.")
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Serves the desk, metrics and health. Default: 127.0.0.1."),
     ] = None,
     port: Annotated[
         int | None, typer.Option(metavar="P", help="Its port; 0 takes a free one. Default: 9464.")
@@ -54,6 +61,14 @@ def run(
         redis={"url": redis},
         http={"host": host, "port": port},
     )
+    known = [*service.ROLES, DESK]
+    roles, front = role or known, None
+    if unknown := [name for name in roles if name not in known]:
+        raise CommandError(f"--role {unknown[0]}: no such role; choose from {', '.join(known)}")
+    if DESK in roles:
+        from desk.api.server import Desk
+
+        front = Desk(settings)
     logger = structlog.get_logger(service.__name__)
     with compiling_announced(lambda notice: logger.info("compiling", detail=notice)):
-        service.run(settings, role or service.ROLES)
+        service.run(settings, [name for name in roles if name != DESK], front)

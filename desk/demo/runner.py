@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 from consumers.client import Client
 from consumers.service import Service
 from consumers.settings import HttpSettings, LoggingSettings, Settings
+from desk.api.server import Desk
 from desk.compiling import compiling_announced
 from desk.demo.market import MINUTES_A_DAY, STEP, Market
 from desk.demo.picture import Picture
@@ -97,7 +98,9 @@ def run_demo(*, seconds: float | None, days: int | None, port: int, speed: float
         warm_up()
     with _signals_noted() as signals, embedded_service(port) as (service, client):
         simulation = Simulation(Market(seed), client)
-        with view(out, f"http://{service.settings.http.host}:{service.http_port}/metrics") as show:
+        address = f"http://{service.settings.http.host}:{service.http_port}"
+        out.print(f"The risk desk is at {address}/")
+        with view(out, f"{address}/metrics") as show:
             _play(simulation, Pace(seconds, speed, signals), days, show)
     print_summary(out, simulation.picture)
 
@@ -119,7 +122,7 @@ def embedded_service(port: int) -> Iterator[tuple[Service, Client]]:
             http=HttpSettings(port=port),
             logging=LoggingSettings(level="error"),
         )
-        with Service(settings) as service, Client(settings) as client:
+        with Service(settings, front=Desk(settings)) as service, Client(settings) as client:
             service.wait_until_ready()
             yield service, client
 
