@@ -20,7 +20,8 @@ from contextlib import suppress
 from typing import Any
 
 import faust
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import AIOKafkaConsumer, TopicPartition  # type: ignore[import-untyped]
+from faust.app.base import BootStrategy
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, StreamT, TransportT
 
@@ -152,9 +153,12 @@ class _Transport(driver.Transport):
     Consumer = _Consumer
 
 
+class _WithoutProducer(BootStrategy):
+    enable_kafka_producer = False
+
+
 class _App(faust.App):
-    class BootStrategy(faust.App.BootStrategy):
-        enable_kafka_producer = False
+    BootStrategy = _WithoutProducer
 
     def __init__(self, feed: FaustFeed, folder: str) -> None:
         self.feed = feed
