@@ -51,8 +51,7 @@ function route() {
 
 function changed(news) {
   showFrame(Object.assign(state, news));
-  const calls = state.status?.open_calls ? `(${state.status.open_calls}) ` : "";
-  document.title = `${state.isLost ? "Offline · " : calls}${current.view.title} · Risk desk`;
+  document.title = `${state.isLost ? "Offline · " : ""}${current.view.title} · Risk desk`;
   if (!state.isLost) current.refresh();
 }
 
@@ -63,7 +62,10 @@ const connect = statusStream({
 const checkSession = watchSession(connect);
 
 addEventListener("hashchange", route);
-document.addEventListener("visibilitychange", () => changed({}));
+document.addEventListener("visibilitychange", () => {
+  changed({ status: null });
+  connect();
+});
 addEventListener("keydown", (event) => {
   const search = main.querySelector("input[type=search]");
   if (event.key !== "/" || !search || event.target.closest("input, select, dialog")) return;

@@ -3,7 +3,10 @@
 const SILENCE_MS = 7000; // the service sends at least every two seconds
 const RETRY_MS = 1500;
 
-/** Returns a function that starts, or restarts, the stream. */
+/** Returns a function that starts, or restarts, the stream.
+ *
+ * A hidden tab holds none: a browser allows six connections to a host, and six streams would block every request.
+ */
 export function statusStream({ onStatus, onLost }) {
   let source = null;
   let timer = null;
@@ -21,6 +24,8 @@ export function statusStream({ onStatus, onLost }) {
 
   function open() {
     source?.close();
+    clearTimeout(timer);
+    if (document.hidden) return;
     source = new EventSource("stream");
     source.addEventListener("error", lose);
     source.addEventListener("status", ({ data }) => {

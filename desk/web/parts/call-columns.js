@@ -57,8 +57,8 @@ export const CALL = {
   amount: moneyColumn("Called", "amount"),
   paid: moneyColumn("Paid", "paid"),
   outstanding: moneyColumn("Outstanding", "outstanding"),
-  issued: { title: "Issued", class: "number", cell: (call) => stamp(call.issued) },
-  due: { title: "Due", class: "number", cell: (call) => stamp(call.due) },
+  issued: { title: "Issued", class: "figure", cell: (call) => stamp(call.issued) },
+  due: { title: "Due", class: "figure", cell: (call) => stamp(call.due) },
   left: { title: "Time left", class: "number", cell: timeLeft },
   acknowledgement: { title: "Acknowledged", class: "name number", cell: acknowledgement },
 };

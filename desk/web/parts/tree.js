@@ -2,12 +2,13 @@
 
 import { newest } from "../api.js";
 import { el } from "../dom.js";
-import { money } from "../money.js";
-import { table } from "./table.js";
-import { button } from "./widgets.js";
+import { amount, table } from "./table.js";
+import { button, words } from "./widgets.js";
 
 const OPEN_LEVELS = 2;
-export const SCENARIO_SUFFIX = /, scenario .*$/; // changes with prices, while the branch stays the same one
+
+/** A label without the prices, lots and scenario that change in it, so that an open branch stays open. */
+export const identity = (label) => label.replace(/, scenario .*$| \(.*\)|(^| )[+-]?[\d.,]+%?(?= |$)/g, "");
 
 /** `load(depth)` gives the figure down to that depth. No more is asked for than one level below what was opened. */
 export function tree(load, problem) {
@@ -22,8 +23,8 @@ export function tree(load, problem) {
     rowClass: (row) => (row.isWorking ? "working" : row.depth < OPEN_LEVELS && "strong"),
     columns: [
       { title: "Figure", class: "wide", cell: label },
-      { title: "Working", class: "number", cell: (row) => row.isWorking && money(row.figure.amount) },
-      { title: "Amount", class: "number", cell: (row) => !row.isWorking && money(row.figure.amount) },
+      { title: "Working", class: "number", cell: (row) => row.isWorking && amount(row.figure.amount) },
+      { title: "Amount", class: "number", cell: (row) => !row.isWorking && amount(row.figure.amount) },
     ],
   });
 
@@ -34,7 +35,7 @@ export function tree(load, problem) {
     if (!isOpen) return;
     const seen = new Map();
     for (const [index, child] of below.entries()) {
-      const name = child.label.replace(SCENARIO_SUFFIX, "");
+      const name = identity(child.label);
       seen.set(name, (seen.get(name) ?? 0) + 1);
       yield* rows(
         child,
@@ -46,6 +47,7 @@ export function tree(load, problem) {
   }
 
   function label({ figure, path, depth, isOpen, isLeaf }) {
+    const text = depth < OPEN_LEVELS ? words(figure.label) : figure.label;
     const toggle = ({ currentTarget }) => {
       chosen.set(path, currentTarget.getAttribute("aria-expanded") !== "true");
       show(root);
@@ -57,7 +59,7 @@ export function tree(load, problem) {
       "div",
       { class: "branch" },
       Array.from({ length: depth }, () => el("i")),
-      isLeaf ? el("span", {}, figure.label) : button(figure.label, toggle, { "aria-expanded": String(isOpen) }),
+      isLeaf ? el("span", {}, text) : button(text, toggle, { "aria-expanded": String(isOpen) }),
     );
   }
 

@@ -51,7 +51,7 @@ function componentsPanel() {
     rowClass: (row) => row.isTotal && "strong",
     columns: [
       { title: "Component", class: "wide", cell: (row) => words(row.name) },
-      { title: "Before the next mark", class: "number soft", cell: (row) => row.live && money(row.live) },
+      { title: "", class: "number soft", cell: (row) => row.live && `live ${money(row.live)}` },
       moneyColumn("Amount", "amount"),
     ],
   });

@@ -13,10 +13,10 @@ const SOURCE = textColumn("Source", "source", { class: "soft" });
 
 function deliveriesPanel() {
   const outcome = el("span", { role: "status", class: "hint" });
-  async function resend({ receiver, call_id, sequence }) {
+  async function resend({ receiver, call_id }) {
     try {
-      await post("deliveries/resend", { receiver, call_id, sequence });
-      patch(outcome, `Step ${sequence} of ${call_id} is queued again for ${receiver}.`);
+      const { steps } = await post("deliveries/resend", { receiver, call_id });
+      patch(outcome, steps ? `Sending ${call_id} to ${receiver} again.` : `${call_id} is no longer waiting.`);
     } catch (error) {
       patch(outcome, el("span", { class: "bad" }, error.message));
     }

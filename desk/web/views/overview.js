@@ -15,6 +15,8 @@ const LEVELS = [
   ["ok", "OK"],
 ];
 
+const rank = (row) => LEVELS.findIndex(([level]) => level === row.level);
+
 function flags({ call, warnings }) {
   return [
     call && badge(call.overdue ? "Overdue" : "Call", "bad"),
@@ -42,8 +44,9 @@ function accountsPanel() {
   const restart = () => list.restart();
   const search = el("input", {
     type: "search",
-    placeholder: "Account or member  /",
+    placeholder: "Account or member",
     "aria-label": "Search accounts",
+    "aria-keyshortcuts": "/",
     oninput: restart,
   });
   const [house, level] = [select("House", houseOptions(), restart), select("Level", LEVELS, restart)];
@@ -88,7 +91,7 @@ function totalsPanel(group, loadTotals, narrow) {
     title: `Totals by ${title.toLowerCase()}`,
     tools: exportLink("exports/totals.csv", "totals"),
     async load({ offset, limit }) {
-      const all = (await loadTotals())[group];
+      const all = (await loadTotals())[group].toSorted((one, other) => rank(one) - rank(other));
       return { total: all.length, offset, items: all.slice(offset, offset + limit) };
     },
     key: (row) => `${row.name} ${row.currency}`,

@@ -4,11 +4,11 @@ import { accountPath, get } from "../api.js";
 import { el, patch, svg } from "../dom.js";
 import { money, sign, subtract } from "../money.js";
 import { MARGIN, amountAxis, canvas } from "../parts/axes.js";
-import { SCENARIO_SUFFIX } from "../parts/tree.js";
+import { identity } from "../parts/tree.js";
 import { panel, problemLine, select } from "../parts/widgets.js";
 
 const HEIGHT = 170;
-const nameOf = (profile) => profile.label.replace(SCENARIO_SUFFIX, "");
+const nameOf = (profile) => identity(profile.label);
 const worstOf = (losses) =>
   losses.reduce((worst, each) => (sign(subtract(each.loss, worst.loss)) > 0 ? each : worst));
 

@@ -57,7 +57,7 @@ export function whyPanel(account) {
   });
   const note = el(
     "p",
-    { class: "note" },
+    { class: "empty" },
     "Leave the times empty for all the history that the desk holds, up to now.",
   );
   const submit = el("button", {}, "Explain");
