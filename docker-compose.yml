@@ -105,7 +105,6 @@ services:
       <<: *settings
       MARGIN_DESK__VIEWER_TOKEN: ${VIEWER_TOKEN:?start with deploy/compose}
       MARGIN_DESK__OPERATOR_TOKEN: ${OPERATOR_TOKEN:?start with deploy/compose}
-      MARGIN_DESK__ALLOWED_HOSTS: '["desk"]'
 
   # It refuses a service that holds events already, so it is not restarted. It serves no port to check.
   feed:

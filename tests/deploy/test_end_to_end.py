@@ -14,8 +14,9 @@ import httpx
 import pytest
 import yaml
 
+from deploy.local_kafka import free_ports
 from tests.consumers.support import wait_for
-from tests.deploy.tools import DEPLOY, ROOT, free_ports, load, output_of, panels, running, tool
+from tests.deploy.tools import DEPLOY, ROOT, load, output_of, panels, running, tool
 
 MARGIN = (sys.executable, "-m", "desk")
 DAY = (ROOT / "examples/ecc-day.jsonl").read_text().splitlines()
@@ -163,6 +164,6 @@ def test_rules_read_only_metrics_that_exist_and_the_manual_lists_them_all(stack)
     page = get(stack.at.service, "/metrics").text
     served = set(re.findall(r"^margin_\w+", page, re.M))
     assert set(re.findall(r"\bmargin_\w+", (DEPLOY / "prometheus/rules.yml").read_text())) <= served
-    manual = (ROOT / "docs/monitoring.md").read_text()
+    manual = "".join((ROOT / "docs" / name).read_text() for name in ("monitoring.md", "delivery.md"))
     families = re.findall(r"^# TYPE (margin_(?!process_)\w+)", page, re.M)
     assert [name for name in families if f"`{name}`" not in manual and not name.endswith("_created")] == []

@@ -3,7 +3,6 @@
 import json
 import os
 import shutil
-import socket
 import subprocess
 from contextlib import contextmanager
 from pathlib import Path
@@ -41,14 +40,6 @@ def alerts():
 def panels():
     files = sorted((DEPLOY / "grafana/dashboards").glob("*.json"))
     return [panel for path in files for panel in json.loads(path.read_text())["panels"]]
-
-
-def free_ports(count):
-    listeners = [socket.create_server(("127.0.0.1", 0)) for _ in range(count)]
-    ports = [listener.getsockname()[1] for listener in listeners]
-    for listener in listeners:
-        listener.close()
-    return ports
 
 
 @contextmanager
