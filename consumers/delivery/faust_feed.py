@@ -9,7 +9,6 @@ Faust 0.15 is trusted to read and with nothing else:
 """
 
 import asyncio
-import logging
 import queue
 import tempfile
 import threading
@@ -26,6 +25,7 @@ from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, StreamT, TransportT
 
 from consumers.delivery.kafka_security import aiokafka_security
+from consumers.delivery.library_logs import route_library_logs
 from consumers.errors import LogUnavailableError
 from consumers.log import Partition, Record
 from consumers.settings import Settings
@@ -49,7 +49,7 @@ class FaustFeed:
         self._failure: str | None = None
         self._stopping = threading.Event()
         self._deadline = time.monotonic() + _START_SECONDS
-        _route_library_logs()
+        route_library_logs("aiokafka", "faust", "mode", __name__)
         self._thread = threading.Thread(target=self._run, name="faust", daemon=True)
         self._thread.start()
 
@@ -181,13 +181,3 @@ class _App(faust.App):
 
     def _new_transport(self) -> TransportT:
         return _Transport(self.conf.broker_consumer, self)
-
-
-def _route_library_logs() -> None:
-    """Their errors go out in the service's format. Below that they tell of every step of a start."""
-    handlers = logging.getLogger("consumers").handlers
-    for name in ("aiokafka", "faust", "mode", __name__):
-        library = logging.getLogger(name)
-        library.setLevel(logging.ERROR)
-        if handlers:
-            library.handlers, library.propagate = list(handlers), False
