@@ -29,7 +29,7 @@ export function showFrame({ view, status, heard, isLost }) {
     link("calls", "Calls", status?.open_calls, "bad"),
     link("exceptions", "Exceptions", status && status.dead_letters + status.parked, "warn"),
   );
-  if (status) showFacts(status);
+  if (status) showFacts(status, isLost);
   const [word, state, sentence] = verdict(status, heard, isLost);
   patch(connection, word);
   patch(banner, sentence);
@@ -38,8 +38,11 @@ export function showFrame({ view, status, heard, isLost }) {
   document.body.classList.toggle("stale", isLost);
 }
 
-function showFacts(status) {
-  const age = (seconds) => (seconds === null ? "none" : `${duration(seconds)} ago`);
+function showFacts(status, isLost) {
+  function age(seconds) {
+    if (isLost) return "unknown";
+    return seconds === null ? "none" : `${duration(seconds)} ago`;
+  }
   const fact = (name, value, title) => el("div", { title }, el("dt", {}, name), el("dd", {}, value));
   patch(
     facts,

@@ -58,7 +58,7 @@ export function dayChart(onRange) {
       el("span", { class: "key requirement" }, "Requirement ", el("b", {}, money(point.requirement))),
       el("span", { class: "key collateral" }, "Collateral ", el("b", {}, money(point.collateral))),
       el("span", { class: "key called" }, "Called"),
-      el("span", { class: "key ended" }, "Met or withdrawn"),
+      el("span", { class: "key ended" }, "Call ended"),
       el("span", { class: "hint" }, stamp(cursor ?? end)),
     );
   }
