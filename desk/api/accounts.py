@@ -4,10 +4,10 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, HTTPException, Query
+from fastapi import APIRouter, Depends, HTTPException, Query, Response
 
 from desk.api import models, presenting
-from desk.api.context import HEAVY, Holder, Loaded, Paged, shard_of
+from desk.api.context import HEAVY, Holder, Loaded, Paged, Shared, shard_of
 from desk.figures import figure_document
 from desk.replica.shard import ShardReplica
 from engine import what_if
@@ -52,10 +52,15 @@ def list_accounts(found: Selection, paging: Paged) -> models.Page[models.Account
     return models.Page(total=len(found), offset=paging.offset, items=rows)
 
 
-@router.get("/totals")
-def get_totals(book: Loaded) -> models.Totals:
+@router.get("/totals", response_model=models.Totals)
+def get_totals(book: Loaded, context: Shared) -> Response:
     """By member and by house, for each currency apart."""
-    return presenting.totals(presenting.accounts_of(book.views()))
+    with context.totals_lock:  # every open page asks at each revision, and one answer serves them all
+        views = book.views()
+        revisions = [view.revision for view in views]
+        if context.totals[0] != revisions:
+            context.totals = revisions, presenting.totals(presenting.accounts_of(views)).model_dump_json()
+        return Response(context.totals[1], media_type="application/json")
 
 
 @router.get("/accounts/{account:encoded}")

@@ -59,4 +59,6 @@ async def _problem(_request: Request, error: Exception) -> Response:
             f"{'.'.join(map(str, fault['loc'][1:])) or 'body'}: {fault['msg'].removeprefix('Value error, ')}"
             for fault in error.errors()[:5]
         )
+        if error.errors()[0]["type"] == "json_invalid":
+            detail = "body: is not valid JSON"
     return JSONResponse({"detail": detail}, 503 if isinstance(error, ServiceError) else 422)

@@ -44,6 +44,8 @@ class Context:
         self.deliveries = Deliveries(settings)
         self.book: Book | None = None
         self.streams = 0
+        self.totals: tuple[list[int], str] = ([], "")  # the shards' revisions, and the JSON at those
+        self.totals_lock = threading.Lock()
         self.closing = threading.Event()
 
 

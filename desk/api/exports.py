@@ -54,7 +54,7 @@ def export_calls(found: calls.Selection) -> Csv:
 
 @router.get("/exports/totals.csv")
 def export_totals(book: Loaded) -> Csv:
-    totals = accounts.get_totals(book)
+    totals = presenting.totals(presenting.accounts_of(book.views()))
     groups = (("member", totals.members), ("house", totals.houses))
     rows = ([by, *_fields(total, _TOTAL)] for by, found in groups for total in found)
     return _download("totals", ["by", *_TOTAL.split()], rows)

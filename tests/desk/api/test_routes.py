@@ -155,7 +155,9 @@ def test_a_call_is_pushed_acknowledged_and_remembered_over_a_restart(log, reques
         wait_for(lambda: desk.get("/calls")["items"][0]["acknowledged_by"] == "night desk")
         assert desk.client.read("margin-calls")[-1].acknowledged_at == ELEVEN
         assert desk.http.post(path, json={"by": "night desk"}).status_code == 409
+        assert desk.get("/totals")["houses"][0]["shortfall"] == "3393.52"
         desk.send(DAY[21:])
+        assert desk.get("/totals")["houses"][0]["shortfall"] == "0.00"
         assert (desk.get("/calls")["total"], desk.get("/calls", state="all")["total"]) == (0, 1)
         history = desk.get("/accounts/FUT-1/history")
     with running(settings, roles=[]) as desk:
