@@ -1,7 +1,7 @@
 """What the state machine asks of a clearing house, and the bookkeeping that all houses share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
@@ -44,6 +44,7 @@ class Context:
     now: datetime
     fx: FxTable
     staleness: dict[str, Staleness]
+    price_doubts: Callable[[str], list[str]]
     payments: list[Payment] = field(default_factory=list)
     moved: set[tuple[str, str]] = field(default_factory=set)  # (account, instrument) with a new net position
 
@@ -183,6 +184,7 @@ class House(ABC):
         findings = Findings(self.context.now, self.calendar)
         if isinstance(subject, str):
             self.inspect(subject, findings)
+            findings.warnings += self.context.price_doubts(subject)
         else:
             self.inspect_rate(*subject, findings)
         return findings

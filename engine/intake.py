@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from engine.bands import CONFIRMATION, jump
 from engine.batch import Entry
 from engine.collateral import Balance
 from engine.directory import account_of
@@ -16,7 +17,7 @@ from schemas.codec import encode
 from schemas.errors import InvalidEvent
 from schemas.outputs import DeadLetter
 from schemas.parameter_sets import ParameterSetPart, join
-from schemas.policies import CallPolicy, CollateralHaircut, Staleness
+from schemas.policies import CallPolicy, CollateralHaircut, PriceBand, Staleness
 
 
 class Intake:
@@ -37,6 +38,8 @@ class Intake:
             events.EndOfDay: self._end_of_day,
             events.CallAcknowledgement: self._acknowledgement,
             ParameterSetPart: self._parameter_set,
+            events.PriceConfirmation: self._confirmation,
+            PriceBand: self._band,
             CallPolicy: self._call_policy,
             CollateralHaircut: self._haircut,
             Staleness: self._staleness,
@@ -156,9 +159,42 @@ class Intake:
         self._house_for(event.account, event.instrument).apply(event)
 
     def _price(self, event: events.Price) -> None:
-        self._shard.houses[self._shard.instrument(event.instrument).house].apply(event)
+        house = self._shard.houses[self._shard.instrument(event.instrument).house]
+        bands, name = self._state.bands, event.instrument
+        band = None if event.confirmed else bands.band(house.name, name)
+        jumped = jump(band, before, event) if band and (before := house.price(name)) is not None else None
+        if band and jumped and band.hold:
+            self._flag(house, bands.held, name, f"{jumped}; it is held for confirmation")
+            raise Unknown(CONFIRMATION, name)
+        house.apply(event)
+        self._flag(house, bands.flags, name, jumped)
         if event.kind != "intraday":
             self._arrived("a settlement price of", event.instrument)
+
+    def _flag(self, house: House, flags: dict[str, str], instrument: str, warning: str | None) -> None:
+        if flags.get(instrument) != warning:
+            flags.pop(instrument, None)
+            flags.update({instrument: warning} if warning else {})
+            house.notices.doubt_all()
+
+    def _confirmation(self, event: events.PriceConfirmation) -> None:
+        house = self._shard.houses[self._shard.instrument(event.instrument).house]
+        for flags in (self._state.bands.flags, self._state.bands.held):
+            self._flag(house, flags, event.instrument, None)
+        for held, source in self._state.parking.release(CONFIRMATION, event.instrument):
+            if event.accept:
+                self.take(Entry(held.model_copy(update={"confirmed": True}), source))
+            elif self._state.shard == 0:
+                fault = InvalidEvent("price", f"lay beyond its band, and {event.by} refused it")
+                self._shard.outputs.append(DeadLetter.of_raw(encode(held), source, fault, self._context.now))
+
+    def _band(self, event: PriceBand) -> None:
+        if event.instrument:
+            self._shard.instrument(event.instrument)
+            self._state.bands.of_instrument[event.instrument] = event
+        elif event.house:
+            self._shard.house(event.house)
+            self._state.bands.of_house[event.house] = event
 
     def _volatility(self, event: events.Volatility) -> None:
         instrument = self._shard.instrument(event.instrument)

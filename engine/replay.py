@@ -1,14 +1,16 @@
 """Runs events through the engine with no server, on their own time."""
 
 import heapq
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import partial
 
 from engine.admission import Admission
 from engine.batch import Batch, Entry
 from engine.machine import Engine
-from schemas.codec import decode_event
+from engine.outliers import without_outliers
+from schemas.codec import decode_event, encode
 from schemas.errors import InvalidEvent
 from schemas.outputs import DeadLetter, MarginCall, MarginUpdate, ParkedEvent, Settlement
 
@@ -44,6 +46,18 @@ class Replay:
             elif isinstance(output, DeadLetter):
                 self.rejected.append(output)
 
+    def _merge(self, streams: Sequence[Stream], at: datetime | None) -> Iterator[Entry]:
+        """An outlier would hold up the rest of its stream, so each is checked by itself as well."""
+
+        def reject(entry: Entry, fault: InvalidEvent) -> None:
+            if at is None or entry.event.time <= at:
+                self.rejected.append(DeadLetter.of_raw(encode(entry.event), entry.source, fault, self.time))
+
+        checked = partial(without_outliers, reject=reject, trust_last=at is not None)
+        sound = [checked(self._decode(stream)) for stream in streams]
+        merged = heapq.merge(*sound, key=lambda entry: entry.event.time)
+        return checked(merged) if len(streams) > 1 else iter(merged)
+
     def _decode(self, stream: Stream) -> Iterator[Entry]:
         for source, raw in stream:
             try:
@@ -61,7 +75,7 @@ def replay(*streams: Stream, at: datetime | None = None) -> Replay:
     result, admission = Replay(), Admission(window=None)
     entries: list[Entry] = []
     clock: datetime | None = None
-    for entry in heapq.merge(*map(result._decode, streams), key=lambda entry: entry.event.time):
+    for entry in result._merge(streams, at):
         stamped = entry.event.time
         if at is not None and stamped > at:
             continue

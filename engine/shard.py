@@ -18,12 +18,17 @@ class Shard:
     def __init__(self, state: EngineState, directory: Directory, houses: dict[str, bytes]) -> None:
         self.state = state
         self.directory = directory
-        self.context = Context(state.time or _BEFORE_ANY_EVENT, state.fx, state.staleness)
+        self.context = Context(state.time or _BEFORE_ANY_EVENT, state.fx, state.staleness, self._doubts)
         self.houses = {name: house_type(name)(self.context, stored) for name, stored in houses.items()}
         self.outputs: list[Output] = []
         for name, account in state.accounts.items():
             self.house_of(account).open_account(name, account.details.currency)
             self.house_of(account).set_member(name, account.details.member)
+
+    def _doubts(self, instrument: str) -> list[str]:
+        """An option shares the doubts about its underlying's price."""
+        underlying = self.state.instruments[instrument].__dict__.get("underlying") or ""
+        return [*self.state.bands.warnings(instrument), *self.state.bands.warnings(underlying)]
 
     def house(self, name: str) -> House:
         """Houses start when first named, and are kept in order of name so that outputs have one order."""

@@ -5,6 +5,7 @@ from decimal import Decimal
 
 import msgspec
 
+from engine.bands import Bands
 from engine.calls import CallHistory
 from engine.collateral import Balance, Haircuts
 from engine.fx import FxTable
@@ -36,6 +37,7 @@ class EngineState(msgspec.Struct):
     policies: dict[str, CallPolicy] = {}
     staleness: dict[str, Staleness] = {}
     haircuts: Haircuts = msgspec.field(default_factory=Haircuts)
+    bands: Bands = msgspec.field(default_factory=Bands)
     fx: FxTable = msgspec.field(default_factory=FxTable)
     trades: TradeLog = msgspec.field(default_factory=TradeLog)
     parking: Parking = msgspec.field(default_factory=Parking)

@@ -15,6 +15,7 @@ from schemas.outputs import DeadLetter, MarginCall, MarginUpdate, Output
 from schemas.trials import Shock, TrialTrade
 
 _SHOCK_PLACES = 4
+_TICK = {"type": "price", "kind": "intraday", "confirmed": True}
 _UNSHOCKED_KINDS = ("option", "index")
 
 
@@ -100,7 +101,7 @@ class _Trial:
                     prices[name] = present + to_decimal(move, _SHOCK_PLACES)
                 elif shock.instrument:
                     raise InvalidEvent("instrument", f"{name} has no price to move; give the new price")
-        return [{"type": "price", "kind": "intraday", "instrument": n, "price": p} for n, p in prices.items()]
+        return [{**_TICK, "instrument": name, "price": price} for name, price in prices.items()]
 
     def closings(self) -> list[Closing]:
         """Each is undone by the opposite trade. One in delivery, or with no price, cannot be closed."""

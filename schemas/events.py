@@ -118,12 +118,24 @@ class Price(Event):
     )
     price: Number
     business_date: Day | None = Field(None, description="The day that a settlement price settles.")
+    confirmed: bool = Field(False, description="The sender vouches for it, so no price band applies.")
 
     @model_validator(mode="after")
     def _settlement_is_dated(self) -> Self:
         if self.kind != "intraday" and self.business_date is None:
             raise ValueError(f"business_date: is required for a {self.kind} price")
         return self
+
+
+class PriceConfirmation(Event):
+    """Decides on all the held prices of an instrument, and clears its flag."""
+
+    topic: ClassVar[str] = "prices"
+
+    type: Literal["price_confirmation"] = "price_confirmation"
+    instrument: Name
+    accept: bool = Field(description="If not, the held prices become dead letters.")
+    by: Name
 
 
 class FxRate(Event):

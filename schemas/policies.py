@@ -1,4 +1,4 @@
-"""Parameters that apply at any house: call policy, haircuts and staleness."""
+"""Parameters that apply at any house: call policy, haircuts, staleness and price bands."""
 
 from datetime import time
 from decimal import Decimal
@@ -86,3 +86,20 @@ class Staleness(Parameters):
     house: Name
     price_hours: Hours = Field(30, description="For prices and FX rates.")
     parameter_hours: Hours = Field(120, description="For risk parameters that the house publishes daily.")
+
+
+class PriceBand(Parameters):
+    """How far a price may move at once, at one house or in one instrument. With no limit the band is off."""
+
+    name: Literal["price_band"] = "price_band"
+    house: Name | None = None
+    instrument: Name | None = None
+    relative: NonNegative | None = Field(None, description="A share of the last price's size.")
+    absolute: NonNegative | None = Field(None, description="A move must pass this as well.")
+    hold: bool = Field(False, description="A jump waits for a `price_confirmation`; otherwise it is flagged.")
+
+    @model_validator(mode="after")
+    def _one_scope(self) -> Self:
+        if (self.house is None) == (self.instrument is None):
+            raise ValueError("house: give either a house or an instrument")
+        return self
