@@ -4,13 +4,14 @@ VENV := .venv
 BIN := $(VENV)/bin
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: help install demo test lint kafka
+.PHONY: help install demo test lint kafka chaos
 
 help:
 	@echo 'make install  create .venv, with the command .venv/bin/margin'
 	@echo 'make demo     a simulated market, 1 min  (ARGS="--seconds 30")'
 	@echo 'make test     run the tests              (ARGS="-m \"not kafka\"")'
 	@echo 'make lint     check style, format and types'
+	@echo 'make chaos    50 faults on real servers  (ARGS="--seed 7"; needs Java 17 and Maven)'
 	@echo 'make kafka    run a local Apache Kafka   (ARGS="--port 9092"; needs Java 17 and Maven)'
 
 install: $(VENV)/.installed
@@ -26,6 +27,9 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/mypy deploy/local_kafka.py
+
+chaos: $(VENV)/.installed
+	$(BIN)/python -m tests.chaos $(ARGS)
 
 kafka:
 	@$(PYTHON) deploy/local_kafka.py $(ARGS)
