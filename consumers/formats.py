@@ -39,11 +39,26 @@ class SequencerState(msgspec.Struct):
     directory: bytes
 
 
+class Moment(msgspec.Struct, frozen=True):
+    """One instant on both clocks, as Unix times."""
+
+    engine: float
+    wall: float
+
+
+class TrimPoint(msgspec.Struct):
+    """How far input was consumed and outputs were written at a moment."""
+
+    moment: Moment
+    offsets: list[tuple[str, int, int]]  # topic, partition, first offset to keep
+
+
 class SequencerSnapshot(msgspec.Struct):
     """The whole state, and where the changelog goes on from it."""
 
     state: SequencerState
     changelog_offset: int
+    trim_points: list[TrimPoint] = []
 
 
 class Progress(msgspec.Struct, frozen=True):
@@ -61,6 +76,14 @@ class ShardSnapshot(msgspec.Struct):
 
     progress: Progress
     engine: bytes
+
+
+class ShardBase(msgspec.Struct):
+    """A snapshot that is kept so that the journal after it can be replayed once the journal before is gone."""
+
+    moment: Moment
+    offset: int  # where its own topic ended before it was written
+    snapshot: ShardSnapshot
 
 
 class Chunk(msgspec.Struct):

@@ -9,13 +9,17 @@ import heapq
 import math
 from collections import deque
 from collections.abc import Callable, Mapping
+from itertools import islice
 from typing import NamedTuple
 
+from consumers.lead import Lead
 from consumers.log import Log, Partition, Record
+from consumers.scanner import check_kept
 from schemas.codec import InvalidEvent, decode_event
 from schemas.events import TOPICS, Event
 
 _WAITING_POLL_SECONDS = 0.05
+_WITNESSES = 3
 
 
 class Arrival(NamedTuple):
@@ -61,8 +65,10 @@ class Merger:
         limit: int,
         patience_seconds: float,
         monotonic: Callable[[], float],
+        lead: Lead | None = None,
     ) -> None:
         self._log = log
+        self._lead = lead
         self._limit = limit
         self._patience_seconds = patience_seconds
         self._monotonic = monotonic
@@ -77,7 +83,12 @@ class Merger:
                 if partition not in self._inputs:
                     self._inputs[partition] = _Input(partition, self._log.start(partition))
 
-    def poll(self, timeout_seconds: float) -> list[Arrival]:
+    def check_kept(self) -> None:
+        """Raise `LogGapError` if input has been deleted before it was read."""
+        for partition, each in self._inputs.items():
+            check_kept(self._log, partition, each.position)
+
+    def poll(self, timeout_seconds: float, engine_time: float | None = None) -> list[Arrival]:
         """The next arrivals, `limit` at most."""
         if any(each.waiting for each in self._inputs.values()):
             timeout_seconds = 0 if self._can_go_on else min(timeout_seconds, _WAITING_POLL_SECONDS)
@@ -86,7 +97,7 @@ class Merger:
             return []
         for partition, end in self._log.ends(list(self._inputs)).items():
             self._inputs[partition].end = end
-        released = self._release()
+        released = self._release(engine_time)
         self._can_go_on = bool(released)
         return released
 
@@ -119,23 +130,38 @@ class Merger:
             self._reader.follow(source.partition, source.position)
             source.is_followed = True
 
-    def _release(self) -> list[Arrival]:
+    def _release(self, engine_time: float | None) -> list[Arrival]:
         inputs = sorted(self._inputs.values(), key=_tie_order)
         holding = [each for each in inputs if self._holds_up(each)]
         if holding:
             return []
-        heads = [(each.waiting[0].timestamp, rank) for rank, each in enumerate(inputs) if each.waiting]
+        clock = _first_time(inputs) if engine_time is None else engine_time
+        heads = [(self._turn(each, clock), rank) for rank, each in enumerate(inputs) if each.waiting]
         heapq.heapify(heads)
         released: list[Arrival] = []
         while heads and len(released) < self._limit:
-            rank = heapq.heappop(heads)[1]
+            turn, rank = heapq.heappop(heads)
+            clock = max(clock, turn)
             source = inputs[rank]
             released.append(source.waiting.popleft())
             if source.waiting:
-                heapq.heappush(heads, (source.waiting[0].timestamp, rank))
+                heapq.heappush(heads, (self._turn(source, clock), rank))
             elif self._holds_up(source):
                 return self._without_last_instant(released)
         return self._without_last_instant(released) if heads else released
+
+    def _turn(self, source: _Input, clock: float) -> float:
+        """The time of a partition's next event, unless that is a stray, which goes at once to be refused.
+
+        A stray is far ahead of the clock and of what waits behind it. Being far ahead of the clock alone is
+        no fault, since other partitions may yet bring the clock there.
+        """
+        stamped, lead = source.waiting[0].timestamp, self._lead
+        if lead is None or stamped <= clock or stamped <= lead.horizon(clock):
+            return stamped
+        behind = [*islice(source.waiting, 1, 1 + _WITNESSES), source.waiting[-1]]
+        is_stray = any(-math.inf < each.timestamp < stamped - lead.seconds for each in behind)
+        return -math.inf if is_stray else stamped
 
     def _without_last_instant(self, released: list[Arrival]) -> list[Arrival]:
         """Put back the events of the last instant, since more of it may follow and it should be one batch."""
@@ -156,6 +182,26 @@ class Merger:
         if self._monotonic() - source.held_since < self._patience_seconds:
             return True
         return source.position < self._log.ends([source.partition], settled=True)[source.partition]
+
+
+class SendOrder:
+    """Chooses the topics of a sender's events so that the merge gives them back in the order sent.
+
+    An event goes to its own topic unless it would overtake an earlier one there. Then it follows that one.
+    """
+
+    def __init__(self) -> None:
+        self._latest = (-math.inf, 0)
+
+    def topic(self, own_topic: str, timestamp: float) -> str:
+        self._latest = max(self._latest, (timestamp, TOPICS.index(own_topic)))
+        return TOPICS[self._latest[1]]
+
+
+def _first_time(inputs: list[_Input]) -> float:
+    """Where a clock that has not been set will start: the earliest of the partitions' first valid events."""
+    times = ((each.timestamp for each in source.waiting if each.timestamp > -math.inf) for source in inputs)
+    return min(next(each, math.inf) for each in times)
 
 
 def _tie_order(source: _Input) -> tuple[int, int]:

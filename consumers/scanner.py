@@ -3,12 +3,21 @@
 import time
 from collections.abc import Iterator
 
-from consumers.errors import LogUnavailableError
+from consumers.errors import LogGapError, LogUnavailableError
 from consumers.formats import Chunk, Stored, from_chunks, unpack
 from consumers.log import Log, Partition, Record
 
 _PATIENCE_SECONDS = 45
 """Long enough for the broker to abort the open transaction of a writer that died."""
+
+
+def check_kept(log: Log, partition: Partition, offset: int) -> None:
+    """Raise `LogGapError` if `offset` has been deleted. A reader may not notice until another record comes."""
+    if (start := log.start(partition)) > offset:
+        raise LogGapError(
+            f"{partition}: offset {offset} is needed, but all before {start} has been deleted. "
+            "Restore the topic, or start under a new `prefix` from opening positions"
+        )
 
 
 class Scanner:
@@ -37,6 +46,18 @@ class Scanner:
 
     def last_value(self, partition: Partition, kind: type[Stored]) -> Stored | None:
         """The latest committed chunked value, if there is one."""
+        while True:
+            first = self._log.start(partition)
+            try:
+                return self._last_value(partition, kind)
+            except LogGapError:
+                if self._log.start(partition) == first:  # else its writer trimmed it under the reader
+                    raise
+
+    def close(self) -> None:
+        self._reader.close()
+
+    def _last_value(self, partition: Partition, kind: type[Stored]) -> Stored | None:
         records = self._tail(partition)
         if not records:
             return None
@@ -45,9 +66,6 @@ class Scanner:
         if pieces > len(records):
             records = list(self.records(partition, last.offset + 1 - pieces, last.offset + 1))
         return next(from_chunks((each.value for each in records[-pieces:]), kind, str(partition)), None)
-
-    def close(self) -> None:
-        self._reader.close()
 
     def _tail(self, partition: Partition) -> list[Record]:
         """The last few records. Commit markers and aborted records take up offsets, so look ever further."""
@@ -68,6 +86,7 @@ class Scanner:
             records = self._reader.poll(256, 0.1)
             if self._reader.position(partition) > position:
                 return records
+            check_kept(self._log, partition, position)
         raise LogUnavailableError(
             f"{partition} gave nothing at offset {position} for {_PATIENCE_SECONDS} s; "
             "check the broker, and look for a transaction left open on that topic"

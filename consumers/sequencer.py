@@ -9,12 +9,14 @@ from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from datetime import datetime, timedelta
 
-from consumers.errors import ServiceError
-from consumers.formats import SequencerSnapshot, SequencerState, time_to_text, to_chunks
+from consumers.errors import LogGapError, ServiceError
+from consumers.formats import Moment, SequencerSnapshot, SequencerState, time_to_text, to_chunks
 from consumers.journal import JournalDraft
+from consumers.lead import Lead
 from consumers.log import Log, Message, Partition
 from consumers.merge import Arrival, Merger
 from consumers.metrics import Metrics
+from consumers.retention import StreamRetention
 from consumers.scanner import Scanner
 from consumers.settings import Settings
 from consumers.timing import SYSTEM_CLOCKS, Clocks, Interval
@@ -38,6 +40,7 @@ class Sequencer:
         self._settings = settings
         self._metrics = metrics
         self._clocks = clocks
+        self._lead = Lead(settings, clocks)
         self._tick = Interval(settings.tick_seconds, clocks)
         self._snapshot = Interval(settings.snapshot_seconds, clocks)
         self._discovery = Interval(_DISCOVERY_SECONDS, clocks)
@@ -54,6 +57,7 @@ class Sequencer:
                 limit=settings.batch_events,
                 patience_seconds=settings.merge_wait_seconds,
                 monotonic=clocks.monotonic,
+                lead=self._lead,
             )
             self._merger = resources.enter_context(closing(merger))
             merger.discover()
@@ -62,10 +66,7 @@ class Sequencer:
 
     def step(self, timeout_seconds: float) -> None:
         """Journal what has arrived, or a clock tick if one is due."""
-        if self._discovery.is_due:
-            self._merger.discover()
-            self._discovery.restart()
-        arrivals = self._merger.poll(timeout_seconds)
+        arrivals = self._poll(timeout_seconds)
         is_tick_due = self._settings.clock == "wall" and self._tick.is_due
         if arrivals or is_tick_due or self._merger.offsets() != self._offsets:
             self._sequence(arrivals, is_tick_due)
@@ -78,18 +79,47 @@ class Sequencer:
         if self._has_changes_since_snapshot:
             ends = self._log.ends([_CHANGELOG, _SNAPSHOTS])
             state = self._state(self._admission.snapshot(), self._directory.snapshot())
-            chunks = to_chunks(SequencerSnapshot(state, ends[_CHANGELOG]))
+            wall = self._clocks.now()
+            now = Moment(self._clock.timestamp(), wall.timestamp()) if self._clock else None
+            if now:
+                self._retention.note(self._offsets, now)
+            chunks = to_chunks(SequencerSnapshot(state, ends[_CHANGELOG], self._retention.points))
             self._commit([Message(SEQUENCER_SNAPSHOTS, chunk, 0) for chunk in chunks])
             self._has_changes_since_snapshot = False
             for partition, end in ends.items():
                 self._log.trim(partition, end)
+            if now:
+                self._retention.trim(now)
         self._snapshot.restart()
 
     def close(self) -> None:
         self._metrics.forget_sequencer()
         self._resources.close()
 
+    def _poll(self, timeout_seconds: float) -> list[Arrival]:
+        try:
+            if self._discovery.is_due:
+                self._merger.check_kept()
+                self._merger.discover()
+                self._discovery.restart()
+            return self._merger.poll(timeout_seconds, self._engine_time())
+        except LogGapError:
+            self._commit([])  # raises `FencedError` instead if a later owner has consumed and trimmed it
+            raise
+
+    def _engine_time(self) -> float | None:
+        return self._clock.timestamp() if self._clock else None
+
     def _recover(self) -> None:
+        while True:
+            first = self._log.start(_CHANGELOG)
+            try:
+                return self._load()
+            except LogGapError:
+                if self._log.start(_CHANGELOG) == first:  # else another owner trimmed it under the reader
+                    raise
+
+    def _load(self) -> None:
         window = timedelta(days=self._settings.duplicate_window_days)
         with closing(Scanner(self._log)) as scanner:
             snapshot = scanner.last_value(_SNAPSHOTS, SequencerSnapshot)
@@ -111,6 +141,7 @@ class Sequencer:
         self._offsets = {Partition(topic, number): offset for topic, number, offset in state.offsets}
         self._clock = datetime.fromisoformat(state.clock) if state.clock else None
         self._sequences = state.sequences
+        self._retention = StreamRetention(self._log, self._settings, snapshot.trim_points if snapshot else [])
 
     def _sequence(self, arrivals: Sequence[Arrival], is_tick_due: bool) -> None:
         now = self._clocks.now()
@@ -141,10 +172,12 @@ class Sequencer:
 
     def _admit(self, arrival: Arrival, drafts: Sequence[JournalDraft]) -> Entry | DeadLetter | None:
         """Put an event in its shards' drafts. Only an admitted event moves the event clock."""
-        _, record, event = arrival
+        stamped, record, event = arrival
         source = f"{self._settings.prefix}.{record.partition}@{record.offset}"
         if isinstance(event, InvalidEvent):
             return DeadLetter.of_raw(record.value, source, event, self._clock)
+        if fault := self._lead.fault(stamped, self._engine_time()):
+            return DeadLetter.of_raw(record.value, source, fault, self._clock)
         time = self._clock
         if time is None or (self._settings.clock == "event" and event.time > time):
             time = event.time

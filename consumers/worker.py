@@ -6,16 +6,19 @@ Redis therefore never shows what is not committed. After any error the object is
 
 import uuid
 from collections import deque
-from contextlib import ExitStack, closing
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 
 from msgspec.structs import replace
 
 from consumers.cache_writer import ShardCache
-from consumers.formats import Progress, ShardSnapshot, to_chunks
+from consumers.errors import LogGapError
+from consumers.formats import Moment, Progress, ShardSnapshot, to_chunks
 from consumers.journal import batches_of, read_record
 from consumers.log import Log, Message, Partition, Record
 from consumers.metrics import Metrics
 from consumers.recovery import committed_progress, rebuild
+from consumers.retention import JournalRetention
 from consumers.settings import Settings
 from consumers.timing import SYSTEM_CLOCKS, Clocks, Interval
 from consumers.topics import JOURNAL, SHARD_PROGRESS, SHARD_SNAPSHOTS
@@ -48,6 +51,7 @@ class ShardWorker:
         self._checkpoint = Interval(settings.checkpoint_seconds, clocks)
         self._snapshot = Interval(settings.snapshot_seconds, clocks)
         self._summary = Interval(_SUMMARY_SECONDS, clocks)
+        self._retention = JournalRetention(log, shard, settings)
         self._summary_sequence = 0
         self._was_empty = True
         self._checkpoint_sequence = 0
@@ -57,7 +61,8 @@ class ShardWorker:
             previous = committed_progress(log, shard) or Progress(uuid.uuid4().hex, epoch=0)
             # Only the unfenced writer can commit this, so no two workers ever hold the same epoch.
             self._commit([], replace(previous, epoch=previous.epoch + 1))
-            self._engine = rebuild(log, shard, settings.shards, self._progress, cache.read_checkpoint())
+            with self._unless_superseded():
+                self._engine = rebuild(log, shard, settings.shards, self._progress, cache.read_checkpoint())
             self._reader = resources.enter_context(closing(log.reader()))
             self._reader.follow(Partition(JOURNAL, shard), self._progress.offset)
             cache.update(self._engine, self._progress, [])
@@ -68,7 +73,8 @@ class ShardWorker:
     def step(self, timeout_seconds: float) -> None:
         """Publish the outputs of the next journal records, if there are any."""
         if not self._unapplied:
-            self._unapplied.extend(self._reader.poll(_RECORDS_PER_POLL, timeout_seconds))
+            with self._unless_superseded():
+                self._unapplied.extend(self._reader.poll(_RECORDS_PER_POLL, timeout_seconds))
         if self._unapplied:
             self._publish()
         else:
@@ -81,21 +87,35 @@ class ShardWorker:
             self._save_checkpoint()
 
     def save(self) -> None:
-        """Write a snapshot to the log and drop the older ones, so that the next start is quick."""
+        """Write a snapshot to the log and drop the older ones, so that the next start is quick; trim the journal."""
         if self._progress.snapshot_sequence != self._progress.sequence:
             ends = self._log.ends(
                 [Partition(name, self._shard) for name in (SHARD_PROGRESS, SHARD_SNAPSHOTS)]
             )
             progress = replace(self._progress, snapshot_sequence=self._progress.sequence)
-            chunks = to_chunks(ShardSnapshot(progress, self._engine.snapshot()))
-            self._commit([Message(SHARD_SNAPSHOTS, chunk, self._shard) for chunk in chunks], progress)
+            snapshot, wall = ShardSnapshot(progress, self._engine.snapshot()), self._clocks.now()
+            now = Moment((self._engine.time or wall).timestamp(), wall.timestamp())
+            messages = [Message(SHARD_SNAPSHOTS, chunk, self._shard) for chunk in to_chunks(snapshot)]
+            with self._unless_superseded():
+                messages += self._retention.base_if_due(snapshot, now)
+            self._commit(messages, progress)
             for partition, end in ends.items():
                 self._log.trim(partition, end)
+            self._retention.trim(now)
         self._snapshot.restart()
 
     def close(self) -> None:
         self._metrics.forget_shard(self._shard)
         self._resources.close()
+
+    @contextmanager
+    def _unless_superseded(self) -> Iterator[None]:
+        """A later owner may have trimmed what this one was reading. Then the commit raises `FencedError`."""
+        try:
+            yield
+        except LogGapError:
+            self._commit([], self._progress)
+            raise
 
     def _publish(self) -> None:
         outputs, progress, written_at, calls_caused_at = self._apply()
