@@ -3,7 +3,6 @@
 No setting changes a margin: whatever moves a figure arrives as an event.
 """
 
-import tomllib
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,6 +11,8 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDic
 
 from consumers.errors import ServiceError
 from consumers.webhook_settings import Webhooks
+from schemas.files.text import UnreadableFile
+from schemas.files.toml import read_toml
 
 
 class _Section(BaseModel):
@@ -116,15 +117,9 @@ def _describe(location: tuple[int | str, ...], message: str) -> str:
 
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
-        content = path.read_bytes()
-        is_utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
-        return tomllib.loads(content.decode("utf-16" if is_utf16 else "utf-8-sig"))
-    except OSError as error:
-        raise ServiceError(f"{path}: cannot read the settings: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise ServiceError(f"{path}: the settings are not UTF-8 text; save the file as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
-        raise ServiceError(f"{path}: the settings are not valid TOML: {error}") from None
+        return read_toml(path, Settings)
+    except UnreadableFile as error:
+        raise ServiceError(f"cannot read the settings: {error}") from None
 
 
 def _merged(base: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:

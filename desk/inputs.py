@@ -11,7 +11,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from desk.exits import CommandError
-from desk.progress import progress_bar, tracked
+from desk.progress import loading, progress_bar, tracked
 from desk.terminal import printable
 from schemas.codec import decode_event, encode
 from schemas.errors import InvalidEvent
@@ -21,11 +21,12 @@ from schemas.files.text import STANDARD_INPUT, TextFile
 
 NOTES_SHOWN = 20
 _LINES_SEARCHED_FOR_A_TIME = 100
-_NEVER_EVENTS = (".csv", ".tsv", ".xls", ".xlsx", ".xml", ".spn", ".pos")
+_NEVER_EVENTS = (".csv", ".tsv", ".xls", ".xlsx", ".xml", ".spn", ".pos", ".csv.gz")
 
 
 class _Kind(Enum):
     EVENTS = auto()
+    EVENT_TABLE = auto()
     PARAMETERS = auto()
     POSITIONS = auto()
     FIX = auto()
@@ -67,13 +68,15 @@ def event_streams(inputs: Inputs, at: datetime | None = None) -> Iterator[list[I
         streams: list[Iterable[SourcedEvent]] = [
             tracked(file, bar) if bar else events_in(file) for file in files
         ]
-        streams += _fix_streams(paths[_Kind.FIX], inputs.fix_mapping)
+        streams += _table_streams(paths[_Kind.EVENT_TABLE], inputs.encoding)
+        streams += _fix_streams(paths[_Kind.FIX], inputs.fix_mapping, inputs.encoding)
         if any(paths[kind] for kind in (_Kind.PARAMETERS, _Kind.POSITIONS, _Kind.EXPOSURES)):
             time = time or _first_time(streams) or at or datetime.now(UTC)
             parameters, positions = _house_events(
                 paths[_Kind.PARAMETERS], paths[_Kind.POSITIONS], inputs.encoding, time
             )
-            streams = [parameters, *streams, positions, *_exposure_streams(paths[_Kind.EXPOSURES], time)]
+            exposures = _exposure_streams(paths[_Kind.EXPOSURES], time, inputs.encoding)
+            streams = [parameters, *streams, positions, *exposures]
         yield streams
 
 
@@ -81,23 +84,28 @@ def _kind_of(path: str) -> _Kind:
     """A pipe cannot be read twice, so it holds events. So does unknown text, whose lines are then named."""
     if path == STANDARD_INPUT or not Path(path).is_file() or is_event_file(path):
         return _Kind.EVENTS
+    from schemas.files.event_tables import is_event_table
     from schemas.files.exposures import is_exposure_history
     from schemas.files.fix import is_fix_log
     from schemas.files.parameters import is_parameter_file
     from schemas.files.positions import is_position_file
+    from schemas.files.table import NoSuchTable, Table
 
     for kind, is_of_kind in (
         (_Kind.POSITIONS, is_position_file),
         (_Kind.PARAMETERS, is_parameter_file),
         (_Kind.FIX, is_fix_log),
         (_Kind.EXPOSURES, is_exposure_history),
+        (_Kind.EVENT_TABLE, is_event_table),
     ):
         if is_of_kind(Path(path)):
             return kind
-    if Path(path).suffix.lower() in _NEVER_EVENTS:
+    if path.lower().endswith(_NEVER_EVENTS):
+        with suppress(NoSuchTable), Table(path, glance=True):
+            pass  # Opening it says why, if it cannot be read at all.
         raise CommandError(
             f"{path}: holds neither events, SPAN parameters, positions, FIX messages nor exposures; "
-            "check its header against docs/cli.md"
+            "check its header against docs/files.md"
         )
     return _Kind.EVENTS
 
@@ -126,13 +134,15 @@ def _house_events(
                 f"{position_paths[0]}: give the parameter files that list its contracts with it"
             )
         return [], []
-    from desk.loading import load_parameters, load_positions
+    from desk.loading import load_positions
     from desk.matching import catalogue_of
     from desk.position_events import HOUSE, PositionEvents
+    from schemas.files.parameters import read_parameters
     from schemas.parameter_sets import split
 
     files = [load_positions(path, encoding) for path in position_paths]
-    parameters = load_parameters(parameter_paths)
+    with loading(", ".join(Path(path).name for path in parameter_paths)) as progress:
+        parameters = read_parameters(parameter_paths, progress, encoding=encoding)
     parts = [(parameter_paths[0], encode(part)) for part in split(HOUSE, parameters.to_bytes(), time)]
     if not files:
         return parts, []
@@ -144,16 +154,26 @@ def _house_events(
     return parts, positions.events
 
 
-def _fix_streams(paths: list[str], mapping_path: Path | None) -> list[Iterable[SourcedEvent]]:
+def _table_streams(paths: list[str], encoding: str | None) -> list[Iterable[SourcedEvent]]:
+    if not paths:
+        return []
+    from schemas.files.event_tables import read_event_table
+
+    return [read_event_table(path, encoding) for path in paths]
+
+
+def _fix_streams(
+    paths: list[str], mapping_path: Path | None, encoding: str | None
+) -> list[Iterable[SourcedEvent]]:
     if not paths:
         return []
     from schemas.files.fix import load_mapping, read_fix
 
-    mapping = load_mapping(mapping_path) if mapping_path else None
-    return [list(read_fix(path, mapping)) for path in paths]
+    mapping = load_mapping(mapping_path, encoding) if mapping_path else None
+    return [list(read_fix(path, mapping, encoding)) for path in paths]
 
 
-def _exposure_streams(paths: list[str], time: datetime) -> list[Iterable[SourcedEvent]]:
+def _exposure_streams(paths: list[str], time: datetime, encoding: str | None) -> list[Iterable[SourcedEvent]]:
     from schemas.files.exposures import read_exposure_history
 
-    return [list(read_exposure_history(path, time)) for path in paths]
+    return [list(read_exposure_history(path, time, encoding)) for path in paths]

@@ -182,7 +182,7 @@ class SpanParameters(msgspec.Struct, frozen=True):
     def contract_name(self, contract: int) -> str:
         """Such as `DEBM-2026-03`, `NIFTY-2026-11-23-C-25000`, or the bare product code of a physical."""
         row = rows(self.contracts, CONTRACT_WIDTH)[contract].tolist()
-        product = self.products[row[PRODUCT]]
+        product: Product = self.products[row[PRODUCT]]
         if product.pf_type == "PHY":
             return product.code
         name = f"{product.code}-{period_text(row[PERIOD])}"

@@ -32,7 +32,9 @@ def is_range_file(path: FilePath) -> bool:
     return os.path.isfile(path) and (has_columns(path, _RANGE_MARK) or has_columns(path, _SPREAD_MARK))
 
 
-def read_range_table(paths: Sequence[FilePath], progress: Progress | None = None) -> RangeTable:
+def read_range_table(
+    paths: Sequence[FilePath], progress: Progress | None = None, encoding: str | None = None
+) -> RangeTable:
     """Either file or both, in any order. All or nothing: `UnreadableFile` names file, line and cause."""
     if not paths:
         raise UnreadableFile("no parameter file was given; name a SPAN file, or ECC's CSV files")
@@ -43,7 +45,7 @@ def read_range_table(paths: Sequence[FilePath], progress: Progress | None = None
         if kind in kinds[:index]:
             raise UnreadableFile(f"{display_name(path)}: is a second file of its kind; give one day's files")
         report = partial(_report, progress, sum(sizes[:index]), sum(sizes))
-        with Table(path, kind) as table:
+        with Table(path, kind, encoding) as table:
             columns = table.read(*kind, progress=report)
             if not columns:
                 raise UnreadableFile(f"{table.name}:{table.header_line}: no rows follow; download it again")
@@ -65,7 +67,7 @@ def _kind(path: FilePath) -> tuple[str, ...]:
         return _RANGE_COLUMNS
     if has_columns(path, _SPREAD_MARK):
         return _SPREAD_COLUMNS
-    with Table(path) as table:  # which says why, if the file cannot be read at all
+    with Table(path, glance=True) as table:  # which says why, if the file cannot be read at all
         raise UnreadableFile(
             f"{table.name}: is no parameter file; give SPAN XML, or ECC's scan ranges (with a column "
             f"{_RANGE_MARK[0]}) or inter-commodity spreads (with a column {_SPREAD_MARK[0]})"

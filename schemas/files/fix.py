@@ -7,7 +7,7 @@ from itertools import islice
 import msgspec
 
 from schemas.errors import InvalidEvent
-from schemas.files.events import SourcedEvent
+from schemas.files.events import SourcedEvent, refusal
 from schemas.files.fix_mapping import FixMapping, load_mapping
 from schemas.files.fix_messages import BEGINNING, messages_in, trade_report_fields
 from schemas.files.fix_reports import read_report
@@ -17,7 +17,6 @@ from schemas.files.text import TextFile, UnreadableFile
 __all__ = ["FixMapping", "is_fix_log", "load_mapping", "read_fix", "trades_in"]
 
 _LINES_SEARCHED = 1000
-_CHARACTERS_KEPT = 16_000
 _SENDER = 49
 
 
@@ -26,16 +25,18 @@ def is_fix_log(path: str | os.PathLike[str]) -> bool:
     if not os.path.isfile(path):
         return False
     try:
-        with TextFile(path) as file:
+        with TextFile(path, "utf-8") as file:
             lines = (line for _, line in islice(file.lines(), _LINES_SEARCHED))
             return any(BEGINNING.search(line) and not line.lstrip().startswith("{") for line in lines)
     except UnreadableFile:
         return False
 
 
-def read_fix(path: str | os.PathLike[str], mapping: FixMapping | None = None) -> Iterator[SourcedEvent]:
+def read_fix(
+    path: str | os.PathLike[str], mapping: FixMapping | None = None, encoding: str | None = None
+) -> Iterator[SourcedEvent]:
     """The events of a log, as a stream. Raises `UnreadableFile`."""
-    with TextFile(path) as file:
+    with TextFile(path, encoding) as file:
         yield from trades_in(file, mapping or FixMapping())
 
 
@@ -44,23 +45,15 @@ def trades_in(file: TextFile, mapping: FixMapping) -> Iterator[SourcedEvent]:
     chains = TradeChains(mapping.trade_id_tags)
     for number, line in file.lines():
         for message in messages_in(line):
-            for raw in _events(message, mapping, chains):
+            for raw in _events(message, file.code_page, mapping, chains):
                 yield f"{file.name}:{number}", raw
 
 
-def _events(message: str, mapping: FixMapping, chains: TradeChains) -> list[bytes]:
+def _events(message: str, code_page: str | None, mapping: FixMapping, chains: TradeChains) -> list[bytes]:
     try:
-        fields = trade_report_fields(message)
+        fields = trade_report_fields(message, code_page)
         if fields is None or (mapping.senders and dict(fields).get(_SENDER) not in mapping.senders):
             return []
         return [msgspec.json.encode(event) for event in chains.events(read_report(fields, mapping))]
     except InvalidEvent as fault:
-        return [_refusal(fault, message)]
-
-
-def _refusal(fault: InvalidEvent, message: str) -> bytes:
-    """No valid event, so that it ends as a dead letter, which holds the cause and the message."""
-    text = message.encode(errors="surrogateescape").decode(errors="backslashreplace")
-    return msgspec.json.encode(
-        {"type": "refused", "field": fault.field, "cause": fault.cause, "text": text[:_CHARACTERS_KEPT]}
-    )
+        return [refusal(fault.field, fault.cause, message)]

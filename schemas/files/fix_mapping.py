@@ -1,13 +1,13 @@
 """How a venue's FIX tags and names become our accounts and instruments."""
 
 import os
-import tomllib
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
 
 from schemas.fields import Model, Name
-from schemas.files.text import TextFile, UnreadableFile
+from schemas.files.text import UnreadableFile, display_name
+from schemas.files.toml import read_toml
 
 Tag = Annotated[int, Field(gt=0, strict=True)]
 
@@ -47,22 +47,16 @@ class FixMapping(Model):
     instruments: Instruments = Instruments()
 
 
-def load_mapping(path: str | os.PathLike[str] | None) -> FixMapping:
+def load_mapping(path: str | os.PathLike[str] | None, encoding: str | None = None) -> FixMapping:
     """The mapping in a TOML file, or the default one for None. Raises `UnreadableFile`."""
     if path is None:
         return FixMapping()
-    with TextFile(path) as file:
-        text = "\n".join(line for _, line in file.lines())
     try:
-        return FixMapping.model_validate(tomllib.loads(text.encode().decode()))
-    except UnicodeError:
-        raise UnreadableFile(f"{file.name}: is not UTF-8; save it again as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
-        raise UnreadableFile(f"{file.name}: is not valid TOML: {error}") from None
+        return FixMapping.model_validate(read_toml(path, FixMapping, encoding))
     except ValidationError as error:
         fault = error.errors()[0]
         cause = "is not a setting" if fault["type"] == "extra_forbidden" else fault["msg"]
         setting = ".".join(map(str, fault["loc"]))
         raise UnreadableFile(
-            f"{file.name}: {setting}: {cause.removeprefix('Value error, ')}; see docs/fix.md"
+            f"{display_name(path)}: {setting}: {cause.removeprefix('Value error, ')}; see docs/fix.md"
         ) from None

@@ -1,12 +1,14 @@
 """Finding FIX messages in the lines of a log, and checking that each is whole."""
 
 import re
+from contextlib import suppress
 from itertools import pairwise
 
 from simplefix import FixParser
 from simplefix.errors import ParsingError
 
 from schemas.errors import InvalidEvent
+from schemas.files.code_pages import REMEDY, STRAY_BYTE, WESTERN
 
 #: Tags and values, in the order of the message.
 Fields = list[tuple[int, str]]
@@ -25,7 +27,7 @@ def messages_in(line: str) -> list[str]:
     return [prefix, *messages] if _REPORT_FIELD.search(prefix) else messages
 
 
-def trade_report_fields(message: str) -> Fields | None:
+def trade_report_fields(message: str, code_page: str | None = None) -> Fields | None:
     """The fields of a TradeCaptureReport; None for another message. Raises `InvalidEvent` if it is damaged.
 
     Other messages need not be whole, as logs mask the password of a logon, unless they may be a report
@@ -34,8 +36,9 @@ def trade_report_fields(message: str) -> Fields | None:
     kind = _MESSAGE_TYPE.search(message)
     if kind and kind[1] != "AE" and not _REPORT_FIELD.search(message):
         return None
+    frame, encoding = _as_sent(message, code_page)
     parser = FixParser()
-    parser.append_buffer(_checked_frame(message))
+    parser.append_buffer(frame)
     try:
         parsed = parser.get_message()
     except (ParsingError, ValueError) as error:
@@ -46,13 +49,23 @@ def trade_report_fields(message: str) -> Fields | None:
         raise _damaged("MsgType (35) is missing")
     if kind[1] != "AE":
         return None
-    return [(int(tag), value.decode(errors="backslashreplace")) for tag, value in parsed.pairs]
+    return [(int(tag), value.decode(encoding, "backslashreplace")) for tag, value in parsed.pairs]
 
 
-def _checked_frame(message: str) -> bytes:
+def _as_sent(message: str, code_page: str | None) -> tuple[bytes, str]:
+    """The bytes that length and checksum vouch for, and their encoding, which may not be the log's."""
+    if STRAY_BYTE.search(message):
+        raise InvalidEvent(None, f"the message is not UTF-8; {REMEDY}")
+    if not message.isascii():
+        with suppress(InvalidEvent, UnicodeError, LookupError):
+            return _checked_frame(message, code_page or WESTERN), code_page or WESTERN
+    return _checked_frame(message, "utf-8"), "utf-8"
+
+
+def _checked_frame(message: str, encoding: str) -> bytes:
     if not (beginning := BEGINNING.match(message)):
         raise _damaged("the message does not begin with BeginString (8) and BodyLength (9)")
-    wire = message.replace(beginning[1], SOH).encode(errors="surrogateescape")
+    wire = message.replace(beginning[1], SOH).encode(encoding, "surrogateescape")
     if not (frame := _FRAME.match(wire)):
         raise _damaged("the message is cut short, or lacks BodyLength (9) or CheckSum (10)")
     header, length, body, checksum = frame.groups()

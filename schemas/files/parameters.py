@@ -17,12 +17,19 @@ def is_parameter_file(path: FilePath) -> bool:
 
 
 def read_parameters(
-    paths: Sequence[FilePath], progress: Progress | None = None, *, cache: bool = True
+    paths: Sequence[FilePath],
+    progress: Progress | None = None,
+    *,
+    cache: bool = True,
+    encoding: str | None = None,
 ) -> SpanParameters | RangeTable:
-    """One SPAN file, or ECC's CSVs. Calls `progress(bytes_done, bytes_total)`; raises `UnreadableFile`."""
+    """One SPAN file, or ECC's CSVs. Calls `progress(bytes_done, bytes_total)`; raises `UnreadableFile`.
+
+    `encoding` is for the CSVs: XML declares its own.
+    """
     span_file = next(filter(is_span_file, paths), None)
     if span_file is None:
-        return read_range_table(paths, progress)
+        return read_range_table(paths, progress, encoding)
     if len(paths) > 1:
         raise UnreadableFile(
             f"{display_name(span_file)}: a SPAN file is a whole set of parameters; give it alone"

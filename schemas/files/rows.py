@@ -16,7 +16,9 @@ from functools import partial
 from itertools import chain, islice
 from typing import IO, cast
 
+from schemas.files.code_pages import REMEDY, STRAY_BYTE, UTF_8_LETTER, WESTERN, as_western, warn_of_western
 from schemas.files.text import UnreadableFile, evident_encoding
+from schemas.files.unpacking import check_gzip, check_workbook
 
 #: The number of a row's line, from 1, and its cells.
 Row = tuple[int, list[str]]
@@ -26,26 +28,30 @@ Block = tuple[Sequence[int], Sequence[Sequence[str]]]
 DELIMITERS = ",;\t"
 #: In characters.
 LONGEST_LINE = 1 << 20
-#: In bytes, for gzip and workbooks.
-LARGEST_UNPACKED = 4 << 30
+#: As in Excel.
+LAST_SHEET_ROW = 1 << 20
 
 _BLOCK_CHARACTERS = 1 << 15
-_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
-_UTF_8_LETTER = re.compile(r"[^\x00-\x7f\udc80-\udcff]")
 _DAMAGED = (OSError, EOFError, zlib.error, zipfile.BadZipFile)
 
 
 class DelimitedText:
-    """Text that may be compressed with gzip. Without a byte-order mark it is UTF-8 or Windows-1252."""
+    """Text that may be compressed with gzip. Without a byte-order mark it is UTF-8 or Windows-1252.
 
-    def __init__(self, name: str, file: IO[bytes], encoding: str | None) -> None:
+    A `glance` is for the header alone: it checks neither the size nor the code page.
+    """
+
+    def __init__(self, name: str, file: IO[bytes], encoding: str | None, *, glance: bool = False) -> None:
         self._name = name
         packed = file.read(2) == b"\x1f\x8b"
         file.seek(0)
         self._bytes = cast(IO[bytes], gzip.GzipFile(fileobj=file)) if packed else file
         try:
-            chosen = evident_encoding(self._bytes.read(4), encoding) or self._eight_bit_encoding()
-            self._text = io.TextIOWrapper(self._bytes, chosen)
+            if packed and not glance:
+                check_gzip(name, file)
+            evident = evident_encoding(self._bytes.read(4), "utf-8" if glance else encoding)
+            chosen = evident or self._eight_bit_encoding()
+            self._text = io.TextIOWrapper(self._bytes, chosen, "replace" if glance else "strict")
         except _DAMAGED as error:
             raise UnreadableFile(f"{name}: is damaged or cut short ({error}); fetch it again") from None
         except LookupError:
@@ -101,7 +107,10 @@ class DelimitedText:
             while line := read_line(LONGEST_LINE):
                 number += 1
                 if len(line) == LONGEST_LINE:
-                    raise UnreadableFile(f"{self._name}:{number}: the line is too long for a row of a table")
+                    raise UnreadableFile(
+                        f"{self._name}:{number}: the line is too long for a row of a table, at {LONGEST_LINE:,} "
+                        "characters or more; put each row on a line of its own"
+                    )
                 if number > below:
                     yield line.removeprefix("\ufeff")
         except UnicodeError:
@@ -117,20 +126,27 @@ class DelimitedText:
     def _eight_bit_encoding(self) -> str:
         self._bytes.seek(0)
         decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
-        line, stray_line, has_utf_8 = 1, None, False
+        line, stray_line, foreign_line, has_utf_8 = 1, 0, 0, False
         for block in chain(iter(partial(self._bytes.read, 1 << 20), b""), [b""]):
-            _check_unpacked_size(self._name, self._bytes.tell())
             if not (text := decoder.decode(block, final=not block)).isascii():
-                has_utf_8 = has_utf_8 or bool(_UTF_8_LETTER.search(text))
-                if stray_line is None and (stray := _STRAY_BYTE.search(text)):
-                    stray_line = line + text.count("\n", 0, stray.start())
+                has_utf_8 = has_utf_8 or bool(UTF_8_LETTER.search(text))
+                for number, row in enumerate(text.split("\n"), line):
+                    if STRAY_BYTE.search(row):
+                        stray_line = stray_line or number
+                        foreign_line = foreign_line or (0 if as_western(row) else number)
             line += block.count(b"\n")
         if stray_line and has_utf_8:
             raise UnreadableFile(
                 f"{self._name}:{stray_line}: this line is not UTF-8, but other text in the file is; "
                 "save all of it as UTF-8"
             )
-        return "windows-1252" if stray_line else "utf-8"
+        if foreign_line:
+            raise UnreadableFile(
+                f"{self._name}:{foreign_line}: is not UTF-8, and does not look like Windows-1252; {REMEDY}"
+            )
+        if stray_line:
+            warn_of_western(self._name, stray_line)
+        return WESTERN if stray_line else "utf-8"
 
 
 class Workbook:
@@ -141,7 +157,7 @@ class Workbook:
 
         self._name = name
         try:
-            _check_unpacked_size(name, sum(part.file_size for part in zipfile.ZipFile(file).infolist()))
+            check_workbook(name, file)
             with warnings.catch_warnings(action="ignore"):  # They are about styles.
                 self._book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         except UnreadableFile:
@@ -162,6 +178,8 @@ class Workbook:
         cells.reset_dimensions()  # Some programs state too small a size, which would hide rows.
         try:
             for number, values in enumerate(cells.iter_rows(values_only=True), start=1):
+                if number > LAST_SHEET_ROW:
+                    raise ValueError(f"it has more than {LAST_SHEET_ROW:,} rows")
                 if number > below:
                     yield number, [_cell_text(value) for value in values]
         except Exception as error:
@@ -178,8 +196,3 @@ def _cell_text(value: object) -> str:
     if isinstance(value, datetime):
         return value.date().isoformat() if value.time() == time() else value.isoformat()
     return "" if value is None else str(value)
-
-
-def _check_unpacked_size(name: str, size: int) -> None:
-    if size > LARGEST_UNPACKED:
-        raise UnreadableFile(f"{name}: holds more than {LARGEST_UNPACKED >> 30} GB; split the table")

@@ -26,6 +26,8 @@ Name = str | tuple[str, ...]
 
 #: The header stands within this many lines of the top.
 HEADER_SEARCH_LINES = 50
+#: Of a table that is read whole.
+MAX_ROWS = 20_000_000
 # Small enough for a block's rows to be freed before the garbage collector walks them again and again.
 _BLOCK_ROWS = 256
 
@@ -129,10 +131,16 @@ class Table:
     """A table under its header: the first row, of any sheet, that names all `required` columns.
 
     With none required, the header is the row near the top that has the most cells with letters.
+    A `glance` serves to tell what a file is: only its header is to be relied on.
     """
 
     def __init__(
-        self, path: str | os.PathLike[str], required: Sequence[Name] = (), encoding: str | None = None
+        self,
+        path: str | os.PathLike[str],
+        required: Sequence[Name] = (),
+        encoding: str | None = None,
+        *,
+        glance: bool = False,
     ) -> None:
         self.name = display_name(path)
         try:
@@ -140,7 +148,7 @@ class Table:
         except OSError as error:
             raise UnreadableFile(f"{self.name}: {error.strerror}; give the path of a readable file") from None
         try:
-            self._source = self._opened(encoding)
+            self._source = self._opened(encoding, glance)
             # The layout is a workbook's sheet, or the delimiter of text.
             self._layout, (self.header_line, header) = self._find_header(required)
         except BaseException:
@@ -181,6 +189,8 @@ class Table:
         stripped = _Stripped().__getitem__
         for numbers, by_column in self._blocks():
             lines += numbers
+            if len(lines) > MAX_ROWS:
+                raise UnreadableFile(f"{self.name}: has more than {MAX_ROWS:,} rows; split the table")
             for index, cells in kept.items():
                 cells += map(stripped, by_column[index])
             if progress:
@@ -224,7 +234,7 @@ class Table:
                 cells += [""] * (width - len(cells))
             yield row
 
-    def _opened(self, encoding: str | None) -> DelimitedText | Workbook:
+    def _opened(self, encoding: str | None, glance: bool) -> DelimitedText | Workbook:
         if not self._file.seekable():
             raise UnreadableFile(f"{self.name}: a table cannot be read from a pipe; save it as a file")
         signature = self._file.read(4)
@@ -233,7 +243,7 @@ class Table:
             raise UnreadableFile(f"{self.name}: is an old or locked Excel file; save it as xlsx or CSV")
         if signature == b"PK\x03\x04":
             return Workbook(self.name, self._file)
-        return DelimitedText(self.name, self._file, encoding)
+        return DelimitedText(self.name, self._file, encoding, glance=glance)
 
     def _top_rows(self) -> Iterable[tuple[str, Row]]:
         source = self._source
@@ -272,7 +282,7 @@ class _Stripped(dict[str, str]):
 def has_columns(path: str | os.PathLike[str], required: Sequence[Name]) -> bool:
     """Whether the file is a readable table with these columns."""
     try:
-        with Table(path, required):
+        with Table(path, required, glance=True):
             return True
     except UnreadableFile:
         return False

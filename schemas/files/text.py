@@ -1,4 +1,4 @@
-"""Text files as people save them: any byte-order mark, UTF-16, and any line ending."""
+"""Text files as people save them: any byte-order mark, UTF-16, a code page, and any line ending."""
 
 import codecs
 import io
@@ -8,7 +8,11 @@ import sys
 from collections.abc import Iterator
 from typing import Self
 
+from schemas.files.code_pages import STRAY_BYTE, UTF_8_LETTER, WESTERN, as_western, warn_of_western
+
 STANDARD_INPUT = "-"
+#: In characters. A FIX log may hold many messages on one line.
+LONGEST_TEXT_LINE = 16 << 20
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -39,20 +43,22 @@ def display_name(path: str | os.PathLike[str]) -> str:
 
 
 def evident_encoding(head: bytes, stated: str | None = None) -> str | None:
-    """The encoding by a file's byte-order mark, or else the stated one, or else UTF-16 by its zero bytes."""
+    """The encoding by a file's byte-order mark, or else UTF-16 by its zero bytes, or else the stated one."""
     marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
-    return marked or stated or _ZERO_BYTES.get(tuple(byte == 0 for byte in head[:4]))
+    return marked or _ZERO_BYTES.get(tuple(byte == 0 for byte in head[:4])) or stated
 
 
 class TextFile:
     """A file, or standard input for `-`, read line by line. It is opened and checked at once.
 
-    A byte-order mark decides the encoding; `encoding` serves files without one and defaults to UTF-8.
-    Bytes that are not UTF-8 are never guessed at: they stay in their line as surrogate escapes, so that a
-    reader can refuse that line alone.
+    A byte-order mark decides the encoding, and `encoding` serves files without one. With neither, it is UTF-8
+    or, with a warning, Windows-1252. Bytes that fit neither stay in their line as surrogate escapes, so that
+    a reader can refuse that line alone.
     """
 
     def __init__(self, path: str | os.PathLike[str], encoding: str | None = None) -> None:
+        #: The code page in which the text was saved, once one is known.
+        self.code_page = encoding
         piped = os.fspath(path) == STANDARD_INPUT
         self.name = "<stdin>" if piped else display_name(path)
         try:
@@ -85,9 +91,15 @@ class TextFile:
         """Each line with its number from 1, without its ending."""
         number = 0
         try:
-            for number, line in enumerate(self._text, start=1):
-                # Files joined end to end have a mark at the start of each part.
-                yield number, line.removeprefix("\ufeff").removesuffix("\n")
+            while line := self._text.readline(LONGEST_TEXT_LINE + 1):
+                number += 1
+                line = line.removesuffix("\n")
+                if len(line) > LONGEST_TEXT_LINE:
+                    raise UnreadableFile(
+                        f"{self.name}:{number}: the line is longer than {LONGEST_TEXT_LINE:,} characters; "
+                        "put each record on a line of its own"
+                    )
+                yield number, line if line.isascii() else self._mended(number, line)
         except UnicodeError:
             raise UnreadableFile(
                 f"{self.name}: the text after line {number} is not valid {self._text.encoding}; "
@@ -96,12 +108,25 @@ class TextFile:
         except OSError as error:
             raise UnreadableFile(f"{self.name}: reading failed after line {number}: {error}") from None
 
+    def _mended(self, number: int, line: str) -> str:
+        # Files joined end to end have a mark at the start of each part.
+        line = line.removeprefix("\ufeff")
+        if UTF_8_LETTER.search(line):
+            self._may_be_western = self._may_be_western and self.code_page is not None
+        elif self._may_be_western and STRAY_BYTE.search(line) and (western := as_western(line)):
+            if self.code_page is None:
+                self.code_page = WESTERN
+                warn_of_western(self.name, number)
+            return western
+        return line
+
     def _decoded(self, encoding: str | None) -> io.TextIOWrapper:
         head = self._binary.peek(4)[:4]
         for signature, problem in _NOT_TEXT.items():
             if head.startswith(signature):
                 raise UnreadableFile(f"{self.name}: {problem}")
-        chosen = evident_encoding(head, encoding) or "utf-8"
+        evident = evident_encoding(head, encoding)
+        self._may_be_western, chosen = evident is None, evident or "utf-8"
         try:
             errors = "surrogateescape" if codecs.lookup(chosen).name == "utf-8" else "strict"
             return io.TextIOWrapper(self._binary, chosen, errors)

@@ -6,6 +6,8 @@ from datetime import date
 from decimal import Decimal
 from typing import Literal
 
+from schemas.fields import MAX_WHOLE_DIGITS
+
 DecimalMark = Literal[".", ","]
 
 
@@ -13,8 +15,9 @@ class BadValue(ValueError):
     """A cell that cannot be read. `problem` continues a sentence that begins with the cell's text."""
 
     def __init__(self, text: str, problem: str) -> None:
-        super().__init__(f"{text!r} {problem}")
+        super().__init__(f"{text[:80]!r} {problem}")
         self.text = text
+        self.problem = problem
 
 
 def _number_pattern(mark: str, separator: str) -> re.Pattern[str]:
@@ -60,7 +63,11 @@ def read_decimals(texts: Collection[str], usual_mark: DecimalMark | None = None)
                 "is ambiguous, since its mark may stand for decimals or thousands; "
                 f"write {whole}{fraction} or {text}0",
             )
-    return {text: Decimal(text.translate(to_plain)) for text in texts}
+    numbers = {text: Decimal(text.translate(to_plain)) for text in texts}
+    for text, number in numbers.items():
+        if number and number.adjusted() >= MAX_WHOLE_DIGITS:
+            raise BadValue(text, f"has more than {MAX_WHOLE_DIGITS} digits before the point; correct it")
+    return numbers
 
 
 _MONTH_NAMES = (

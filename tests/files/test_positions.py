@@ -60,7 +60,7 @@ def test_one_account_id_at_two_firms_is_two_accounts(tmp_path):
     ("content", "message"),
     [
         (TABLE.replace("-5", "0.5"), "p:3: net '0.5' is not a whole number"),
-        (TABLE.replace("-5", "1e99"), "p:3: net '1e99' is not a whole number"),
+        (TABLE.replace("-5", "1e99"), "p:3: net '1e99' has more than 15 digits"),
         (TABLE.replace("-5", ""), "p:3: net is blank"),
         (TABLE.replace("OPT", "SWAP"), "p:3: pfType 'SWAP' is not supported"),
         (TABLE.replace("OPT", "FUT"), "p:3: a FUT has no o or k"),
