@@ -108,8 +108,8 @@ class DelimitedText:
                 number += 1
                 if len(line) == LONGEST_LINE:
                     raise UnreadableFile(
-                        f"{self._name}:{number}: the line is too long for a row of a table, at {LONGEST_LINE:,} "
-                        "characters or more; put each row on a line of its own"
+                        f"{self._name}:{number}: the line is too long for a row of a table, "
+                        f"at {LONGEST_LINE:,} characters or more; put each row on a line of its own"
                     )
                 if number > below:
                     yield line.removeprefix("\ufeff")

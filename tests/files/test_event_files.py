@@ -53,7 +53,7 @@ def test_an_empty_file_has_no_events(tmp_path, content):
 def test_a_foreign_code_page_is_not_guessed_and_spoils_only_its_line(tmp_path):
     (_, bad), (_, good) = read(tmp_path, '{"member": "Wrocław"}\n{}\n'.encode("cp1250"))
     assert good == b"{}"
-    with pytest.raises(InvalidEvent, match="not UTF-8.*--encoding"):
+    with pytest.raises(InvalidEvent, match=r"not UTF-8.*--encoding"):
         decode_event(bad)
 
 

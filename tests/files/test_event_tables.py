@@ -96,7 +96,6 @@ def test_an_unclear_table_is_refused(tmp_path, text, cause):
 
 
 def test_the_wire_format_stays_strict():
+    trade = next(line for line in EXAMPLE.read_bytes().splitlines() if b'"trade-1"' in line)
     with pytest.raises(InvalidEvent, match="side"):
-        decode_event(
-            next(row for row in EXAMPLE.read_bytes().splitlines() if b"buy" in row).replace(b"buy", b"BUY")
-        )
+        decode_event(trade.replace(b"buy", b"BUY"))
