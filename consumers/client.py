@@ -106,15 +106,19 @@ class Client:
 
     def read(self, topic: str) -> list[Output]:
         """All that is committed to an output topic and still kept; each account's outputs are in order."""
+        return list(self.stream(topic))
+
+    def stream(self, topic: str) -> Iterator[Output]:
+        """Like `read`, one output at a time. Use the client for nothing else until it ends."""
         names = [each.name for each in OUTPUT_TOPICS]
         if topic not in names:
             raise ServiceError(f"{topic!r} is not an output topic; choose from {', '.join(names)}")
         self._reach_log()
-        return [
+        return (
             decode_output(record.value)
             for partition in self._log.partitions(topic)
             for record in self._scanner.records(partition, self._log.start(partition))
-        ]
+        )
 
     def margins(self) -> list[MarginUpdate]:
         """The latest margin of every account, from Redis."""

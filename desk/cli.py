@@ -5,7 +5,19 @@ from typing import Annotated
 
 import typer
 
-from desk.commands import demo, explain, feed, reconcile, replay, run, send, span, what_if
+from desk.commands import (
+    audit,
+    dead_letters,
+    demo,
+    explain,
+    feed,
+    reconcile,
+    replay,
+    run,
+    send,
+    span,
+    what_if,
+)
 from desk.exits import errors_reported
 
 app = typer.Typer(
@@ -15,9 +27,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="Exit status: 0 clean, 1 finished with rejected or parked input, 2 could not run.",
+    epilog="Exit status: 0 clean, 1 finished with rejected or parked input or differences, 2 could not run.",
 )
 for command in (
+    audit.audit,
+    dead_letters.dead_letters,
     demo.demo,
     explain.explain,
     feed.feed,

@@ -1,6 +1,6 @@
 """The engine's outputs as tables."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from decimal import Decimal
 
@@ -65,6 +65,15 @@ def components_table(accounts: Iterable[MarginUpdate]) -> Table:
     return rows
 
 
+def positions_table(positions: Mapping[str, Mapping[str, Decimal]]) -> Table:
+    """Net quantities by account and instrument, long positive."""
+    rows = table(words("Account"), words("Instrument"), figures("Net"))
+    for account, held in positions.items():
+        for instrument, net in held.items():
+            rows.add_row(printable(account), printable(instrument), f"{net:,f}")
+    return rows
+
+
 def due_text(call: MarginCall) -> str:
     """The due time on the clock of the call's step, with its date if that is another day."""
     due = call.due.astimezone(call.time.tzinfo)
@@ -99,12 +108,14 @@ def settlements_table(settlements: Iterable[Settlement]) -> Table:
     return rows
 
 
-def print_problems(out: Console, title: str, problems: Sequence[tuple[str, str]]) -> None:
+def print_problems(
+    out: Console, title: str, problems: Sequence[tuple[str, str]], style: str = "bold yellow"
+) -> None:
     """Lines of `place: reason`, which editors can follow. Prints nothing if there are none."""
     if not problems:
         return
     out.print()
-    out.print(f"{title} ({len(problems):,})", style="bold yellow")
+    out.print(f"{title} ({len(problems):,})", style=style)
     for place, reason in problems[:MAX_PROBLEMS_SHOWN]:
         out.print(printable(f"{place}: {reason}"), soft_wrap=True)
     if len(problems) > MAX_PROBLEMS_SHOWN:

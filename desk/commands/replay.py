@@ -1,6 +1,7 @@
 """`margin replay`: files through the engine, with no server."""
 
-from typing import TYPE_CHECKING, Any
+from decimal import Decimal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -14,6 +15,9 @@ if TYPE_CHECKING:
 def replay(
     files: EventFiles,
     at: At = None,
+    positions: Annotated[
+        bool, typer.Option("--positions", help="Also show each account's positions.")
+    ] = False,
     as_json: AsJson = False,
     encoding: Encoding = None,
     time: Time = None,
@@ -27,7 +31,7 @@ def replay(
     if as_json:
         print_json(_document(result))
     else:
-        _print_tables(result)
+        _print_tables(result, with_positions=positions)
     raise typer.Exit(exit_status(result))
 
 
@@ -36,6 +40,7 @@ def _document(result: "Replay") -> dict[str, Any]:
         "version": 1,
         "time": result.time,
         "accounts": result.accounts,
+        "positions": _positions(result),
         "calls": result.calls,
         "settlements": result.settlements,
         "rejected": result.rejected,
@@ -44,7 +49,11 @@ def _document(result: "Replay") -> dict[str, Any]:
     }
 
 
-def _print_tables(result: "Replay") -> None:
+def _positions(result: "Replay") -> dict[str, dict[str, Decimal]]:
+    return {account: result.engine.positions(account) for account in result.engine.accounts()}
+
+
+def _print_tables(result: "Replay", *, with_positions: bool) -> None:
     from desk import tables
     from desk.replaying import print_not_applied
 
@@ -56,6 +65,7 @@ def _print_tables(result: "Replay") -> None:
     for title, rows in (
         ("Accounts", tables.accounts_table(result.accounts)),
         ("Components", tables.components_table(result.accounts)),
+        ("Positions", tables.positions_table(_positions(result) if with_positions else {})),
         ("Margin calls", tables.calls_table(result.calls)),
         ("Settlements", tables.settlements_table(result.settlements)),
     ):

@@ -100,7 +100,7 @@ def run_demo(*, seconds: float | None, days: int | None, port: int, speed: float
         simulation = Simulation(Market(seed), client)
         address = f"http://{service.settings.http.host}:{service.http_port}"
         out.print(f"The risk desk is at {address}/")
-        with view(out, f"{address}/metrics") as show:
+        with view(out, address) as show:
             _play(simulation, Pace(seconds, speed, signals), days, show)
     print_summary(out, simulation.picture)
 

@@ -29,13 +29,13 @@ Show = Callable[[Picture], None]
 
 
 @contextmanager
-def view(out: Console, metrics_url: str) -> Iterator[Show]:
+def view(out: Console, address: str) -> Iterator[Show]:
     """Yield the function that shows each new picture."""
     if out.is_terminal and not out.is_dumb_terminal:
         with Live(console=out, screen=True, auto_refresh=False) as live:
-            yield lambda picture: live.update(screen(picture, metrics_url, *out.size), refresh=True)
+            yield lambda picture: live.update(screen(picture, address, *out.size), refresh=True)
     else:
-        out.print(f"Simulated market; metrics at {metrics_url}\n")
+        out.print(f"Simulated market; metrics at {address}/metrics\n")
         yield _CallLog(out).show
 
 
@@ -66,7 +66,7 @@ class _CallLog:
         self._printed = len(picture.call_history)
 
 
-def screen(picture: Picture, metrics_url: str, width: int, height: int) -> RenderableType:
+def screen(picture: Picture, address: str, width: int, height: int) -> RenderableType:
     """One frame. If not all accounts fit, those with most of their collateral in use are shown."""
     account_rows = max(1, min(len(picture.accounts), height - FIXED_LINES - LEAST_CALL_ROWS))
     shown = sorted(picture.accounts, key=_usage, reverse=True)[:account_rows]
@@ -79,7 +79,7 @@ def screen(picture: Picture, metrics_url: str, width: int, height: int) -> Rende
         Text(),
         _calls(picture, call_rows, width),
         _last_close(picture),
-        Text(f"Ctrl-C stops. Metrics: {metrics_url}", "dim", no_wrap=True),
+        Text(f"Ctrl-C stops. Risk desk: {address}/", "dim", no_wrap=True),
     )
 
 

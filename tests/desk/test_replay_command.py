@@ -141,3 +141,10 @@ def test_long_input_shows_progress_on_a_terminal_only(tmp_path):
     assert status == 0
     assert "2,000 events" in screen
     assert json.loads((tmp_path / "out.json").read_text()) == replayed(path)
+
+
+def test_positions(whole_day):
+    assert whole_day["positions"]["FUT-1"] == {"DEBM-2024-09": "5", "G3BM-2024-09": "-5"}
+    rows = [line.split() for line in margin_in_process("replay", DAY, "--positions").stdout.splitlines()]
+    assert ["FUT-1", "G3BM-2024-09", "-5"] in rows
+    assert "Positions" not in margin_in_process("replay", DAY).stdout
