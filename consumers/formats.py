@@ -79,7 +79,7 @@ class ShardSnapshot(msgspec.Struct):
 
 
 class ShardBase(msgspec.Struct):
-    """A snapshot that is kept so that the journal after it can be replayed once the journal before is gone."""
+    """A snapshot from which the journal after it can be replayed once the journal before it is gone."""
 
     moment: Moment
     offset: int  # where its own topic ended before it was written

@@ -136,7 +136,9 @@ class Merger:
         if holding:
             return []
         clock = _first_time(inputs) if engine_time is None else engine_time
-        heads = [(self._turn(each, clock), rank) for rank, each in enumerate(inputs) if each.waiting]
+        # A stray must not be the event that sets the clock.
+        at_once = math.nextafter(clock, math.inf) if engine_time is None else -math.inf
+        heads = [(self._turn(each, clock, at_once), rank) for rank, each in enumerate(inputs) if each.waiting]
         heapq.heapify(heads)
         released: list[Arrival] = []
         while heads and len(released) < self._limit:
@@ -145,13 +147,13 @@ class Merger:
             source = inputs[rank]
             released.append(source.waiting.popleft())
             if source.waiting:
-                heapq.heappush(heads, (self._turn(source, clock), rank))
+                heapq.heappush(heads, (self._turn(source, clock, at_once), rank))
             elif self._holds_up(source):
                 return self._without_last_instant(released)
         return self._without_last_instant(released) if heads else released
 
-    def _turn(self, source: _Input, clock: float) -> float:
-        """The time of a partition's next event, unless that is a stray, which goes at once to be refused.
+    def _turn(self, source: _Input, clock: float, at_once: float) -> float:
+        """The time of a partition's next event, unless that is a stray, which goes `at_once` to be refused.
 
         A stray is far ahead of the clock and of what waits behind it. Being far ahead of the clock alone is
         no fault, since other partitions may yet bring the clock there.
@@ -161,7 +163,7 @@ class Merger:
             return stamped
         behind = [*islice(source.waiting, 1, 1 + _WITNESSES), source.waiting[-1]]
         is_stray = any(-math.inf < each.timestamp < stamped - lead.seconds for each in behind)
-        return -math.inf if is_stray else stamped
+        return at_once if is_stray else stamped
 
     def _without_last_instant(self, released: list[Arrival]) -> list[Arrival]:
         """Put back the events of the last instant, since more of it may follow and it should be one batch."""

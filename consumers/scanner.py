@@ -12,7 +12,7 @@ _PATIENCE_SECONDS = 45
 
 
 def check_kept(log: Log, partition: Partition, offset: int) -> None:
-    """Raise `LogGapError` if `offset` has been deleted. A reader may not notice until another record comes."""
+    """Raise `LogGapError` if `offset` has been deleted. A reader may not notice until more is written."""
     if (start := log.start(partition)) > offset:
         raise LogGapError(
             f"{partition}: offset {offset} is needed, but all before {start} has been deleted. "

@@ -87,7 +87,7 @@ class ShardWorker:
             self._save_checkpoint()
 
     def save(self) -> None:
-        """Write a snapshot to the log and drop the older ones, so that the next start is quick; trim the journal."""
+        """Write a snapshot to the log, so that the next start is quick, and drop what is no longer needed."""
         if self._progress.snapshot_sequence != self._progress.sequence:
             ends = self._log.ends(
                 [Partition(name, self._shard) for name in (SHARD_PROGRESS, SHARD_SNAPSHOTS)]
