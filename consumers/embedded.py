@@ -85,7 +85,10 @@ class EmbeddedRedis:
             if (self._server is not None or not self._host_lock) and self._answers():
                 return
             time.sleep(0.02)
-        raise ServiceError(f"the embedded Redis server does not start; see {self._folder / 'server.log'}")
+        raise ServiceError(
+            "the embedded Redis server does not start; check that its disk has room, "
+            f"and see {self._folder / 'server.log'}"
+        )
 
     def close(self) -> None:
         """Stop the server if this process hosts it. Another process that needs it will start it again."""

@@ -1,8 +1,9 @@
 """The part of the Kafka log that manages topics and looks up offsets."""
 
 import time
+from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from confluent_kafka import IsolationLevel, KafkaError, KafkaException, TopicPartition
@@ -22,6 +23,14 @@ TIMEOUT_SECONDS = 10
 _EARLIEST, _LATEST = OffsetSpec.earliest(), OffsetSpec.latest()  # type: ignore[no-untyped-call]
 _DAY_MS = 86_400_000
 _RETENTION_MS = {"forever": -1, "history": 30 * _DAY_MS, "recent": 7 * _DAY_MS}
+_REMEDY = (
+    "Check that the broker is running and that `kafka.bootstrap` names it. "
+    "One that asks for TLS or a login needs `kafka.properties`"
+)
+_REMEDY_BY_REFUSAL = {
+    KafkaError._AUTHENTICATION: "Check sasl.username, sasl.password and sasl.mechanism in `kafka.properties`",
+    KafkaError._SSL: "Check security.protocol and ssl.ca.location in `kafka.properties`",
+}
 
 
 class KafkaAdmin:
@@ -32,8 +41,9 @@ class KafkaAdmin:
         self._prefix = prefix
         self._address = connection["bootstrap.servers"]
         self._replication_factor = replication_factor or -1  # the broker's default
+        self._refusals: deque[KafkaError] = deque(maxlen=1)
         try:
-            self._admin = AdminClient(connection)
+            self._admin = self._connect()
         except KafkaException as exception:
             raise ServiceError(f"setting kafka.properties: {exception.args[0].str()}") from None
 
@@ -132,18 +142,36 @@ class KafkaAdmin:
                         f"records that are still needed; set {setting}={value}"
                     )
 
+    def _connect(self) -> AdminClient:
+        """A refused login or handshake fails a request only as a timeout; the cause comes to a callback."""
+        refusals = self._refusals
+
+        def note(error: KafkaError) -> None:
+            if error.code() in _REMEDY_BY_REFUSAL:
+                refusals.append(error)
+
+        return AdminClient({**self._connection, "error_cb": note})
+
+    def _explain(self, error: KafkaError) -> str:
+        """The cause and the remedy."""
+        with suppress(IndexError):
+            error = self._refusals.pop()
+        return f"{error.str()}. {_REMEDY_BY_REFUSAL.get(error.code(), _REMEDY)}"
+
     @contextmanager
     def _asking(self, doing: str) -> Iterator[AdminClient]:
         admin = self._admin
         try:
             yield admin
         except KafkaException as exception:
+            admin.poll(0)
             # An admin client keeps a stale leader epoch after a broker's restart, and would fail for good.
             if admin is self._admin:
-                self._admin = AdminClient(self._connection)
+                self._admin = self._connect()
             raise LogUnavailableError(
-                f"Kafka at {self._address} failed while {doing}: {exception.args[0].str()}. "
-                "Check that the broker is running and that `kafka.bootstrap` names it"
+                f"Kafka at {self._address} failed while {doing}: {self._explain(exception.args[0])}"
             ) from exception
+        else:
+            self._refusals.clear()
         finally:
             admin.poll(0)  # hands the client's own log lines to the logger

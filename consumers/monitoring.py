@@ -67,6 +67,11 @@ class MonitoringServer(ThreadingHTTPServer):
         self.shutdown()
         self.server_close()
 
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        """A scraper or probe that hangs up early is no fault of ours."""
+        if not isinstance(sys.exception(), ConnectionError):
+            structlog.get_logger().exception("cannot answer a probe")
+
 
 class _Handler(BaseHTTPRequestHandler):
     server: MonitoringServer

@@ -121,6 +121,8 @@ class Service:
             self._lock_data_folder(resources)
         self._http_port = self._listen(resources)
         backend.ensure_redis()
+        if "worker" in self._role_names or not self.settings.kafka.bootstrap:
+            backend.check_redis_access()
         backend.log.prepare(all_topics(self.settings.shards))
         keeper = threading.Thread(target=self._keep_redis_running, name="redis-keeper", daemon=True)
         keeper.start()

@@ -11,7 +11,7 @@ from itertools import chain
 from typing import Any, cast
 
 import msgspec
-from redis import Redis, RedisError
+from redis import AuthenticationError, Redis, RedisError
 
 from consumers.errors import FencedError, LogGapError, LogUnavailableError
 from consumers.log import Message, Partition, Record, Topic
@@ -199,6 +199,10 @@ class StreamMembership:
 def _translated(doing: str) -> Iterator[None]:
     try:
         yield
+    except AuthenticationError:
+        raise LogUnavailableError(
+            f"Redis refused the login while {doing}. Check the user and the password in `redis.url`"
+        ) from None
     except RedisError as error:
         raise LogUnavailableError(
             f"Redis failed while {doing}: {error} Check that it is running and has memory and disk left"

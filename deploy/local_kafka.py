@@ -14,6 +14,7 @@ import sys
 import tempfile
 import time
 import uuid
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Self
 
@@ -63,9 +64,15 @@ def _run_step(what: str, command: list[str]) -> None:
 
 
 class LocalKafka:
-    """A broker with its data in `folder`. After `stop` or `kill`, `start` resumes it on the same port."""
+    """A broker with its data in `folder`. After `stop` or `kill`, `start` resumes it on the same port.
 
-    def __init__(self, folder: Path, port: int | None = None) -> None:
+    `overrides` are broker settings; `{usual}` in one stands for the value that it replaces.
+    """
+
+    def __init__(
+        self, folder: Path, port: int | None = None, overrides: Mapping[str, str] | None = None
+    ) -> None:
+        self._overrides = overrides or {}
         self.folder = folder.resolve()
         spare_port, self._controller_port = free_ports(2)
         self.port = port or spare_port
@@ -123,6 +130,11 @@ class LocalKafka:
             self._process.kill()
             self._process.wait()
 
+    def send_signal(self, number: int) -> None:
+        """SIGSTOP freezes the broker with its connections open, and SIGCONT wakes it."""
+        if self._process is not None:
+            self._process.send_signal(number)
+
     def log_tail(self) -> str:
         return self.log.read_text(errors="replace")[-3000:]
 
@@ -162,6 +174,8 @@ class LocalKafka:
             "group.min.session.timeout.ms": 1000,
             "log.cleaner.dedupe.buffer.size": 16 * 2**20,
         }
+        for name, value in self._overrides.items():
+            settings[name] = value.replace("{usual}", str(settings.get(name, "")))
         self.folder.mkdir(parents=True, exist_ok=True)
         path = self.folder / "server.properties"
         path.write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
