@@ -7,6 +7,7 @@ from contextlib import closing
 import pytest
 
 from consumers.log import Message, Partition
+from consumers.recovery import stored_bases
 from desk.demo.market import Market
 from desk.demo.runner import Simulation
 from schemas.codec import encode
@@ -156,3 +157,21 @@ def test_a_mistyped_folder_is_not_a_clean_result(tmp_path, command):
     done = margin_in_process(command, "--data-dir", tmp_path / "typo")
     assert (done.returncode, list(tmp_path.iterdir())) == (2, [])
     assert "holds no log" in done.stderr
+
+
+def test_a_trimmed_journal_is_replayed_from_its_base(tmp_path):
+    place = Place(tmp_path)
+    morning = [line for line in LINES if json.loads(line)["time"] <= "2024-02-06T11:00:00+01:00"]
+    for lines in (morning, LINES):  # the first stop leaves a base
+        with place.running(lines):
+            pass
+    with place.backend() as backend:
+        for journal in backend.log.partitions("journal"):
+            base, *_ = stored_bases(backend.log, journal.number)
+            backend.log.trim(journal, base.snapshot.progress.offset)
+    result = place.document("audit")
+    assert {shard["base_time"] for shard in result["shards"]} == {"2024-02-06T10:00:00Z"}
+    assert result["topics"]["margin-calls"]["matched"] == 1
+    assert [step["call"]["status"] for step in place.document("audit", "--call", CALL)["steps"]] == ["met"]
+    rewrite(place, "margin-calls", lambda values: values[:1])
+    assert place.document("audit", status=1)["differences"][0]["expected"]["status"] == "met"
