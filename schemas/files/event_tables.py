@@ -2,13 +2,15 @@
 
 import os
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from datetime import datetime
 
 import msgspec
 
 from schemas.catalog import EVENT_MODELS
 from schemas.files.events import SourcedEvent
-from schemas.files.table import Columns, Table, column_key, has_columns
+from schemas.files.respelling import LOWER_CASE, NUMBERS, UPPER_CASE
+from schemas.files.table import Columns, NoSuchTable, Table, column_key, has_columns
 from schemas.files.text import UnreadableFile
 from schemas.files.times import placed, read_times, read_zones
 from schemas.files.values import BadValue, read_dates
@@ -19,11 +21,10 @@ _MODELS = {
 }
 _TYPES = {column_key(kind): kind for kind in _MODELS}
 _FIELDS = tuple(dict.fromkeys(name for model in _MODELS.values() for name in model.model_fields))
+_REQUIRED = ("id", "time")
+_MARKS = (_REQUIRED, ("type", "account", "instrument", "rate"))
 _ZONE = "time_zone"
-_NUMBERS = ("quantity", "price", "balance", "rate", "high", "low", "volatility")
 _FLAGS = ("confirmed", "accept")
-_LOWER_CASE = ("side", "kind", "house")
-_UPPER_CASE = ("currency", "base", "quote")
 _TRUTH = {
     **dict.fromkeys(("true", "yes", "1", "wahr"), True),
     **dict.fromkeys(("false", "no", "0", "falsch"), False),
@@ -34,32 +35,46 @@ _TYPE_BY_COLUMN = {"side": "trade", "balance": "collateral", "kind": "price"}
 
 def is_event_table(path: str | os.PathLike[str]) -> bool:
     """By its header. It may still lack a column, which `read_event_table` then names."""
-    return os.path.isfile(path) and has_columns(path, [("id", "time"), ("type", "account", "instrument")])
+    return os.path.isfile(path) and has_columns(path, _MARKS)
 
 
 def read_event_table(path: str | os.PathLike[str], encoding: str | None = None) -> list[SourcedEvent]:
-    """The rows as events in the wire format, by time; rows of one time keep their order.
+    """The rows of every sheet as events in the wire format, by time; rows of one time keep their order.
 
     A cell that cannot be read raises `UnreadableFile`. What the cells mean is checked later, event by event.
     """
-    with Table(path, ("id", "time"), encoding) as table:
-        _check_header(table)
-        names = [name for name in _FIELDS if table.has(name)]
-        columns = table.read("type", _ZONE, *(name for name in names if name not in _NUMBERS))
-        # Read apart, so that an id like 1.5 is no evidence of the decimal mark.
-        numbers = table.read(*(name for name in names if name in _NUMBERS))
-        cells = {name: _values(numbers if name in _NUMBERS else columns, name) for name in names}
-        if "type" not in cells:
-            cells["type"] = [_implied_type(table)] * len(columns)
-    times = _times(columns)
+    timed = []
+    for sheet in _sheets(path):
+        with Table(path, _REQUIRED, encoding, sheet=sheet) as table:
+            timed += _timed_events(table)
+    return [event for _, event in sorted(timed, key=lambda each: each[0])]
+
+
+def _sheets(path: str | os.PathLike[str]) -> Sequence[str | None]:
+    """Those that hold events; None stands for the whole file."""
+    with Table(path, glance=True) as table:
+        sheets, found = table.sheets, []
+    for sheet in sheets if len(sheets) > 1 else ():
+        with suppress(NoSuchTable), Table(path, _MARKS, sheet=sheet):
+            found.append(sheet)
+    return found or [None]
+
+
+def _timed_events(table: Table) -> list[tuple[datetime, SourcedEvent]]:
+    _check_header(table)
+    names = [name for name in _FIELDS if table.has(name)]
+    columns = table.read(_ZONE, *(name for name in names if name not in NUMBERS))
+    # Read apart, so that an id like 1.5 is no evidence of the decimal mark.
+    numbers = table.read(*(name for name in names if name in NUMBERS))
+    cells = {name: _values(numbers if name in NUMBERS else columns, name) for name in names}
+    if "type" not in cells:
+        cells["type"] = [_implied_type(table)] * len(columns)
+    times, events = _times(columns), []
     cells["time"] = [moment.isoformat() for moment in times]
-    return [
-        (
-            f"{columns.name}:{columns.lines[row]}",
-            msgspec.json.encode({name: each[row] for name, each in cells.items() if each[row] is not None}),
-        )
-        for row in sorted(range(len(times)), key=times.__getitem__)
-    ]
+    for row, line in enumerate(columns.lines):
+        fields = {name: column[row] for name, column in cells.items() if column[row] is not None}
+        events.append((times[row], (f"{columns.name}:{line}", msgspec.json.encode(fields))))
+    return events
 
 
 def _check_header(table: Table) -> None:
@@ -85,7 +100,7 @@ def _implied_type(table: Table) -> str:
 
 def _values(columns: Columns, name: str) -> Sequence[object]:
     """A column as JSON values, with None for a blank cell."""
-    if name in _NUMBERS:
+    if name in NUMBERS:
         return [None if number is None else f"{number:f}" for number in columns.optional_decimals(name)]
     if name in _FLAGS:
         return columns.optional(name, _flags)
@@ -95,7 +110,7 @@ def _values(columns: Columns, name: str) -> Sequence[object]:
         return columns.optional(name, read_dates)
     if name == "version":
         return [1 if text == "1" else text or None for text in columns.text(name)]
-    spelt = str.lower if name in _LOWER_CASE else str.upper if name in _UPPER_CASE else str
+    spelt = str.lower if name in LOWER_CASE else str.upper if name in UPPER_CASE else str
     return [spelt(text) or None for text in columns.text(name)]
 
 

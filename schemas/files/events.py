@@ -5,7 +5,9 @@ from collections.abc import Iterator
 
 import msgspec
 
+from schemas.errors import InvalidEvent
 from schemas.files.code_pages import REMEDY, STRAY_BYTE
+from schemas.files.respelling import respelt
 from schemas.files.text import TextFile, UnreadableFile
 
 #: Where an event stands, as `file:line`, and its JSON in UTF-8.
@@ -24,12 +26,19 @@ def is_event_file(path: str | os.PathLike[str]) -> bool:
 
 
 def events_in(file: TextFile) -> Iterator[SourcedEvent]:
-    """Every line that is not blank. Lines are not validated here, so a bad one stops no other."""
+    """Every line that is not blank. A bad one is passed on, to be rejected alone."""
     for number, line in file.lines():
         if not line.isascii() and STRAY_BYTE.search(line):
             yield f"{file.name}:{number}", refusal(None, f"the line is not UTF-8; {REMEDY}", line)
         elif text := line.strip():
-            yield f"{file.name}:{number}", text.encode(errors="surrogatepass")
+            yield f"{file.name}:{number}", _on_the_wire(text)
+
+
+def _on_the_wire(text: str) -> bytes:
+    try:
+        return respelt(text.encode(errors="surrogatepass"))
+    except InvalidEvent as fault:
+        return refusal(fault.field, fault.cause, text)
 
 
 def refusal(field: str | None, cause: str, text: str) -> bytes:

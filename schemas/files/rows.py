@@ -138,7 +138,7 @@ class DelimitedText:
         if stray_line and has_utf_8:
             raise UnreadableFile(
                 f"{self._name}:{stray_line}: this line is not UTF-8, but other text in the file is; "
-                "save all of it as UTF-8"
+                "save all of it as UTF-8, or name its code page with --encoding"
             )
         if foreign_line:
             raise UnreadableFile(

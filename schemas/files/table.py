@@ -141,6 +141,7 @@ class Table:
         encoding: str | None = None,
         *,
         glance: bool = False,
+        sheet: str | None = None,
     ) -> None:
         self.name = display_name(path)
         try:
@@ -149,6 +150,10 @@ class Table:
             raise UnreadableFile(f"{self.name}: {error.strerror}; give the path of a readable file") from None
         try:
             self._source = self._opened(encoding, glance)
+            #: The sheets of a workbook, or the one asked for; none for text.
+            self.sheets = self._source.sheets if isinstance(self._source, Workbook) else []
+            if sheet is not None:
+                self.name, self.sheets = f"{self.name}[{sheet}]", [sheet]
             # The layout is a workbook's sheet, or the delimiter of text.
             self._layout, (self.header_line, header) = self._find_header(required)
         except BaseException:
@@ -246,9 +251,8 @@ class Table:
         return DelimitedText(self.name, self._file, encoding, glance=glance)
 
     def _top_rows(self) -> Iterable[tuple[str, Row]]:
-        source = self._source
-        for layout in source.sheets if isinstance(source, Workbook) else DELIMITERS:
-            for row in source.head(layout, HEADER_SEARCH_LINES):
+        for layout in self.sheets if isinstance(self._source, Workbook) else DELIMITERS:
+            for row in self._source.head(layout, HEADER_SEARCH_LINES):
                 yield layout, row
 
     def _find_header(self, required: Sequence[Name]) -> tuple[str, Row]:

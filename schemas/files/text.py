@@ -59,6 +59,7 @@ class TextFile:
     def __init__(self, path: str | os.PathLike[str], encoding: str | None = None) -> None:
         #: The code page in which the text was saved, once one is known.
         self.code_page = encoding
+        self._may_be_western = False
         piped = os.fspath(path) == STANDARD_INPUT
         self.name = "<stdin>" if piped else display_name(path)
         try:

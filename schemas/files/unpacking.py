@@ -1,4 +1,4 @@
-"""Limits on what a compressed table may unpack to."""
+"""Limits on what a compressed file may unpack to."""
 
 import gzip
 import os
@@ -23,7 +23,7 @@ def check_gzip(name: str, file: IO[bytes]) -> None:
     file.seek(0)
     with gzip.GzipFile(fileobj=file) as stream:
         while stream.read(_BLOCK_BYTES):
-            _check_size(name, stream.tell(), os.fstat(file.fileno()).st_size)
+            check_size(name, stream.tell(), os.fstat(file.fileno()).st_size)
     file.seek(0)
 
 
@@ -31,7 +31,7 @@ def check_workbook(name: str, file: IO[bytes]) -> None:
     """`zipfile` never unpacks more than the size that a part states, so the stated sizes suffice."""
     with zipfile.ZipFile(file) as archive:
         parts = archive.infolist()
-        _check_size(name, sum(part.file_size for part in parts), os.fstat(file.fileno()).st_size)
+        check_size(name, sum(part.file_size for part in parts), os.fstat(file.fileno()).st_size)
         if sum(part.file_size for part in parts if "worksheets/" not in part.filename) > LARGEST_SHARED_PARTS:
             raise UnreadableFile(
                 f"{name}: holds more than {LARGEST_SHARED_PARTS >> 20} MiB beside its sheets; save it as CSV"
@@ -43,10 +43,11 @@ def check_workbook(name: str, file: IO[bytes]) -> None:
                         raise UnreadableFile(f"{name}: a DTD or entity is not accepted; save it as CSV")
 
 
-def _check_size(name: str, unpacked: int, packed: int) -> None:
+def check_size(name: str, unpacked: int, packed: int) -> None:
+    """Raises `UnreadableFile` if these sizes, in bytes, are beyond the limits."""
     if unpacked > LARGEST_UNPACKED:
         raise UnreadableFile(f"{name}: unpacks to more than {LARGEST_UNPACKED:,} bytes; split the table")
     if unpacked > max(RATIO_FROM, packed * HIGHEST_RATIO):
         raise UnreadableFile(
-            f"{name}: unpacks to more than {HIGHEST_RATIO} times its size; give it as plain CSV"
+            f"{name}: unpacks to more than {HIGHEST_RATIO} times its size; give it uncompressed"
         )

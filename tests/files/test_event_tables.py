@@ -1,5 +1,6 @@
 """A table gives the very events that the example's JSON lines hold."""
 
+import json
 from datetime import datetime
 from pathlib import Path
 
@@ -55,12 +56,16 @@ def test_a_german_export_with_the_newest_row_first(tmp_path, encoding):
     assert_as_in_the_example(read(tmp_path, text, encoding), "collateral-2", "trade-3")
 
 
-def test_prices_in_a_workbook(tmp_path):
+def test_every_sheet_of_a_workbook_is_read(tmp_path):
     book, seven = openpyxl.Workbook(), datetime.fromisoformat("2024-02-06T07:00")
     book.active.append(["id", "time", "time_zone", "instrument", "kind", "business date", "price"])
     book.active.append(["price-2", seven, "Europe/Oslo", "G3BM-2024-09", "Settlement", "5.2.2024", 14.342])
+    book.create_sheet("Notes").append(["Exported for the risk desk"])
+    trades = book.create_sheet("Trades")
+    trades.append(HEADER.split(","))
+    trades.append(TRADE.format("2024-02-06 08:30Z").split(","))
     book.save(tmp_path / "prices.xlsx")
-    assert_as_in_the_example(events_of(tmp_path / "prices.xlsx"), "price-2")
+    assert_as_in_the_example(events_of(tmp_path / "prices.xlsx"), "price-2", "trade-3")
 
 
 @pytest.mark.parametrize(
@@ -93,6 +98,28 @@ def test_a_time_that_names_no_single_instant_is_refused(tmp_path, time, zone, ca
 def test_an_unclear_table_is_refused(tmp_path, text, cause):
     with pytest.raises(UnreadableFile, match=cause):
         read(tmp_path, text)
+
+
+def typed(tmp_path, **changes):
+    fields = {
+        "Type": "PRICE",
+        "ID": "price-2",
+        "Time": "06.02.2024 07:00 +0100",
+        "Instrument": "G3BM-2024-09",
+    }
+    fields |= {"kind": "Settlement", "business_date": "5 Feb 2024", "price": "14,3420"}
+    (path := tmp_path / "typed.jsonl").write_text(json.dumps(fields | changes))
+    return events_of(path)
+
+
+def test_a_typed_json_line_is_respelt(tmp_path):
+    assert_as_in_the_example(typed(tmp_path), "price-2")
+
+
+@pytest.mark.parametrize(("field", "text"), [("price", "14,342"), ("business_date", "05/02/2024")])
+def test_an_ambiguous_json_line_is_rejected(tmp_path, field, text):
+    with pytest.raises(InvalidEvent, match=f"{field}: '{text}' is ambiguous"):
+        typed(tmp_path, **{field: text})
 
 
 def test_the_wire_format_stays_strict():

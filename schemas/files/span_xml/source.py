@@ -10,6 +10,7 @@ from contextlib import ExitStack, closing
 from typing import IO
 
 from schemas.files.text import UnreadableFile, display_name
+from schemas.files.unpacking import check_size
 
 FilePath = str | os.PathLike[str]
 #: Takes the bytes done and the bytes in all.
@@ -92,4 +93,6 @@ def _open(path: FilePath, stack: ExitStack) -> tuple[IO[bytes], int]:
         )
     if members[0].flag_bits & 1:
         raise UnreadableFile(f"{display_name(path)}: the archive has a password; unpack it first")
+    if members[0].file_size <= MAX_XML_BYTES:  # else `chunks` names that limit
+        check_size(display_name(path), members[0].file_size, os.fstat(file.fileno()).st_size)
     return stack.enter_context(archive.open(members[0])), members[0].file_size
