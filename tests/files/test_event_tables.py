@@ -63,7 +63,7 @@ def test_every_sheet_of_a_workbook_is_read(tmp_path):
     book.create_sheet("Notes").append(["Exported for the risk desk"])
     trades = book.create_sheet("Trades")
     trades.append(HEADER.split(","))
-    trades.append(TRADE.format("2024-02-06 08:30Z").split(","))
+    trades.append([*TRADE.format("2024-02-06 08:30Z").split(",")[:-1], 14.342])
     book.save(tmp_path / "prices.xlsx")
     assert_as_in_the_example(events_of(tmp_path / "prices.xlsx"), "price-2", "trade-3")
 
