@@ -22,6 +22,7 @@ def main():
     options = parser.parse_args()
     for name in [name for name in os.environ if name.upper().startswith("MARGIN_")]:
         del os.environ[name]  # a developer's own servers and receivers stay out of it
+    os.environ["PYTHONFAULTHANDLER"] = "1"  # a node that crashes in native code logs its stacks
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     folder = Path(tempfile.mkdtemp(prefix="margin-chaos-"))
     logging.basicConfig(filename=folder / "clients.log", format="%(asctime)s %(message)s")
