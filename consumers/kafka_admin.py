@@ -150,7 +150,8 @@ class KafkaAdmin:
             if error.code() in _REMEDY_BY_REFUSAL:
                 refusals.append(error)
 
-        return AdminClient({**self._connection, "error_cb": note})
+        config: dict[str, Any] = {**self._connection, "error_cb": note}
+        return AdminClient(config)
 
     def _explain(self, error: KafkaError) -> str:
         """The cause and the remedy."""
