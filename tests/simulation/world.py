@@ -25,6 +25,8 @@ from tests.simulation.scenario import make_scenario
 
 SEQUENCER = "sequencer"
 FAULTS = ["crash", "pause"]
+AIMS = [(fault, point) for fault in FAULTS for point in POINTS]
+"""Seeds take these in turn, so that rare points are struck as surely as common ones."""
 DISTURBANCES = [
     "rebalance",
     "clean stop",
@@ -48,7 +50,8 @@ class World:
     def __init__(self, seed, redis, *, fencing=True):
         self.chance = chance = random.Random(seed)
         self.redis = redis
-        self.settings = _settings(chance)
+        self._aim = AIMS[seed % len(AIMS)]
+        self.settings = _settings(chance, self._aim[1])
         self.scenario = make_scenario(chance)
         self.log = MemoryLog(chance, fencing=fencing)
         self.log.counts.update(trades=chance.randint(1, 2), margins=chance.randint(1, 2))
@@ -58,7 +61,7 @@ class World:
         self.metrics = Metrics()
         self.seats = {seat: [] for seat in (SEQUENCER, *range(self.settings.shards))}
         self.hits = Counter()
-        self._weak_points = {POINTS[seed % len(POINTS)], *chance.sample(POINTS, 4)}
+        self._weak_points = chance.sample(POINTS, 4)
         self._faults_left = _MOST_FAULTS_AT_POINTS
         self._unsent, self._sent, self._sending = deque(self.scenario.sendings), [], None
         self._redis_backup, self._redis_down_until = {}, 0.0
@@ -131,10 +134,13 @@ class World:
     def _reach(self, seat, step):
         point = f"{SEQUENCER if seat == SEQUENCER else 'worker'}: {step}"
         odds = 0.3 if point in self._weak_points else 0.003
-        if not self._faults_left or self.chance.random() >= odds:
+        if point == self._aim[1] and not self.hits[self._aim] and (self._unsent or self._sending):
+            fault = self._aim[0]
+        elif self._faults_left and self.chance.random() < odds:
+            self._faults_left -= 1
+            fault = self.chance.choice(FAULTS)
+        else:
             return
-        self._faults_left -= 1
-        fault = self.chance.choice(FAULTS)
         self.hits[fault, point] += 1
         if fault == "crash":
             raise CrashError(point)
@@ -195,7 +201,8 @@ class World:
         return self.redis.keys(f"{self.settings.prefix}:*")
 
 
-def _settings(chance):
+def _settings(chance, aim):
+    needs_snapshots = any(word in aim for word in ("snapshot", "base", "trim"))
     return Settings(
         prefix=f"simulation-{uuid.uuid4().hex[:8]}",
         clock=chance.choice(["event", "wall"]),
@@ -204,7 +211,7 @@ def _settings(chance):
         tick_seconds=20,
         merge_wait_seconds=chance.choice([0, 5]),
         checkpoint_seconds=chance.choice([1, 5]),
-        snapshot_seconds=chance.choice([4, 12, 300]),
-        retention_days=chance.choice([0.1, 0.1, 30]),
+        snapshot_seconds=2 if needs_snapshots else chance.choice([4, 12, 300]),
+        retention_days=0.1 if needs_snapshots else chance.choice([0.1, 30]),
         desk={"history_hours": 1},
     )
