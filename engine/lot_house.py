@@ -17,6 +17,7 @@ from schemas.errors import InvalidEvent
 from schemas.events import OpeningPosition
 
 MAX_PRICE = 10**7
+PRICE_PLACES = 6
 
 
 class Book(msgspec.Struct):
@@ -31,7 +32,7 @@ class Book(msgspec.Struct):
 
 
 def check_price(price: Decimal, field: str = "price") -> None:
-    check_size(field, f"the {field}", price, limit=MAX_PRICE, places=6)
+    check_size(field, f"the {field}", price, limit=MAX_PRICE, places=PRICE_PLACES)
 
 
 class LotHouse(House):
@@ -98,6 +99,26 @@ class LotHouse(House):
         self.remove(lots)
         self.add(Lot(account, instrument, CARRIED, price, sum(lot.quantity for lot in lots)))
         return sum(((lot.price - price) * lot.quantity for lot in lots), Decimal(0))
+
+    def fold(self, account: str, instrument: str) -> None:
+        """Replaces the lots of closed days by at most two, of exactly the same net quantity and cost.
+
+        Lots that keep their trade price are never settled into one, and would otherwise pile up.
+        """
+        lots = [lot for lot in self.ledger.lots(account, instrument) if lot.day <= self.stored.closed]
+        if len(lots) <= 2:
+            return
+        net = sum(lot.quantity for lot in lots)
+        steps = sum(int(lot.price.scaleb(PRICE_PLACES)) * lot.quantity for lot in lots)
+        if net:
+            lower, dearer = divmod(steps, net)
+            folded = [(lower, net - dearer), (lower + 1, dearer)]
+        else:  # flat, with a gain or loss locked in
+            folded = [(steps, 1), (0, -1)]
+        if abs(folded[0][0]) < MAX_PRICE * 10**PRICE_PLACES:
+            self.remove(lots)
+            for price, quantity in folded:
+                self.add(Lot(account, instrument, CARRIED, Decimal(price).scaleb(-PRICE_PLACES), quantity))
 
     def position(self, account: str, instrument: str) -> Decimal:
         return Decimal(self.ledger.net(account, instrument))

@@ -150,8 +150,11 @@ class Irgit(CellHouse):
             {},
         )
         for name, contract in state.instruments.items():
-            for account in () if state.remaining(contract).length else self.ledger.holders(name):
-                self.remove(self.ledger.lots(account, name))
+            for account in self.ledger.holders(name):
+                if state.remaining(contract).length:
+                    self.fold(account, name)
+                else:
+                    self.remove(self.ledger.lots(account, name))
         self.compact()
         self._reshape()
 

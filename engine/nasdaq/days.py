@@ -58,6 +58,8 @@ class Days:
         """Options come first, so that an exercised one is settled with its underlying."""
         for series in sorted(self._listing.live(), key=lambda series: not series.is_option):
             self.advance(series)
+            for account in self._house.ledger.holders(series.name) if series.is_deferred else ():
+                self._house.fold(account, series.name)
         self._arrays.compact()
         self._house.notices.doubt_all()
 
