@@ -11,7 +11,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from desk.exits import CommandError
-from desk.progress import loading, progress_bar, tracked
+from desk.progress import progress_bar, tracked
 from desk.terminal import printable
 from schemas.codec import decode_event, encode
 from schemas.errors import InvalidEvent
@@ -134,15 +134,13 @@ def _house_events(
                 f"{position_paths[0]}: give the parameter files that list its contracts with it"
             )
         return [], []
-    from desk.loading import load_positions
+    from desk.loading import load_parameters, load_positions
     from desk.matching import catalogue_of
     from desk.position_events import HOUSE, PositionEvents
-    from schemas.files.parameters import read_parameters
     from schemas.parameter_sets import split
 
     files = [load_positions(path, encoding) for path in position_paths]
-    with loading(", ".join(Path(path).name for path in parameter_paths)) as progress:
-        parameters = read_parameters(parameter_paths, progress, encoding=encoding)
+    parameters = load_parameters(parameter_paths, encoding)
     parts = [(parameter_paths[0], encode(part)) for part in split(HOUSE, parameters.to_bytes(), time)]
     if not files:
         return parts, []

@@ -10,9 +10,9 @@ from schemas.range_table import RangeTable
 from schemas.span_model import SpanParameters
 
 
-def load_parameters(paths: Sequence[str]) -> SpanParameters | RangeTable:
+def load_parameters(paths: Sequence[str], encoding: str | None) -> SpanParameters | RangeTable:
     with loading(", ".join(Path(path).name for path in paths)) as progress:
-        return read_parameters([Path(path) for path in paths], progress)
+        return read_parameters([Path(path) for path in paths], progress, encoding=encoding)
 
 
 def load_positions(path: str, encoding: str | None) -> Positions:

@@ -3,11 +3,14 @@
 import msgspec
 
 from engine.batch import Entry
+from schemas.codec import encode
 from schemas.errors import InvalidEvent
 from schemas.events import Event
 from schemas.outputs import ParkedEvent
 
 MAX_PARKED = 1_000_000
+#: Of the events as JSON.
+MAX_PARKED_BYTES = 512 << 20
 
 
 class Unknown(Exception):
@@ -23,6 +26,7 @@ class _Parked(msgspec.Struct, array_like=True):
     event: Event
     source: str
     shared: bool
+    size: int = 0
 
 
 class Parking(msgspec.Struct):
@@ -31,12 +35,20 @@ class Parking(msgspec.Struct):
     waiting: dict[tuple[str, str], list[_Parked]] = {}
     shared_count: int = 0
     own_count: int = 0
+    shared_bytes: int = 0
+    own_bytes: int = 0
 
     def park(self, entry: Entry, need: Unknown, *, shared: bool) -> None:
         if (self.shared_count if shared else self.own_count) >= MAX_PARKED:
             raise InvalidEvent(None, f"{need}, and {MAX_PARKED:,} events are parked already; send that first")
-        self.waiting.setdefault((need.kind, need.name), []).append(_Parked(*entry, shared))
-        self._count(shared, 1)
+        size = len(encode(entry.event))
+        if (self.shared_bytes if shared else self.own_bytes) + size > MAX_PARKED_BYTES:
+            raise InvalidEvent(
+                None, f"{need}, and {MAX_PARKED_BYTES:,} bytes are parked already; send that first"
+            )
+        parked = _Parked(*entry, shared, size)
+        self.waiting.setdefault((need.kind, need.name), []).append(parked)
+        self._count(parked, 1)
 
     def waiting_for(self, kind: str, name: str) -> list[Event]:
         return [parked.event for parked in self.waiting.get((kind, name), ())]
@@ -45,7 +57,7 @@ class Parking(msgspec.Struct):
         """The events that waited for this, in the order they came."""
         released = self.waiting.pop((kind, name), ())
         for parked in released:
-            self._count(parked.shared, -1)
+            self._count(parked, -1)
         return [Entry(parked.event, parked.source) for parked in released]
 
     def of(self, accounts: set[str]) -> "Parking":
@@ -57,11 +69,13 @@ class Parking(msgspec.Struct):
                     narrowed.park(Entry(parked.event, parked.source), Unknown(*need), shared=parked.shared)
         return narrowed
 
-    def _count(self, shared: bool, change: int) -> None:
-        if shared:
+    def _count(self, parked: _Parked, change: int) -> None:
+        if parked.shared:
             self.shared_count += change
+            self.shared_bytes += change * parked.size
         else:
             self.own_count += change
+            self.own_bytes += change * parked.size
 
     def report(self, *, with_shared: bool) -> list[ParkedEvent]:
         return [

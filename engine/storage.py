@@ -1,8 +1,11 @@
-"""State as bytes: a header that names format and version, then MessagePack. Nothing is pickled.
+"""State as bytes: a header that names format and version, then MessagePack and its CRC-32.
+
+Nothing is pickled. Version 1 is the same without the checksum.
 
 A field added with a default needs no new version. Any other change does, with a migration from the old one.
 """
 
+import zlib
 from collections.abc import Container
 from typing import Any, TypeVar
 
@@ -12,7 +15,7 @@ from pydantic import BaseModel
 from schemas.codec import encode, to_event
 from schemas.events import Event
 
-VERSION = 1
+VERSION = 2
 State = TypeVar("State")
 
 
@@ -35,19 +38,29 @@ _ENCODER = msgspec.msgpack.Encoder(enc_hook=_model_to_json)
 
 
 def dump(name: str, state: object) -> bytes:
-    return f"{name}/{VERSION}\n".encode() + _ENCODER.encode(state)
+    body = _ENCODER.encode(state)
+    return b"".join((f"{name}/{VERSION}\n".encode(), body, _checksum(body)))
+
+
+def _checksum(body: bytes | memoryview) -> bytes:
+    return zlib.crc32(body).to_bytes(4, "little")
 
 
 def load(name: str, kind: type[State], stored: bytes) -> State:
     header = f"{name}/{VERSION}\n".encode()
-    if not stored.startswith(header):
+    body = memoryview(stored)[len(header) :]
+    if stored.startswith(header):
+        body = body[:-4]
+        if _checksum(body) != stored[-4:]:
+            raise UnreadableState(f"stored state {name}/{VERSION} is damaged: it fails its checksum")
+    elif not stored.startswith(f"{name}/1\n".encode()):
         found = stored[:40].partition(b"\n")[0].decode(errors="replace")
         raise UnreadableState(
             f"expected stored state {name}/{VERSION}, found {found!r}; "
             "it is damaged, or a later release wrote it and is needed to read it"
         )
     try:
-        return msgspec.msgpack.decode(memoryview(stored)[len(header) :], type=kind, dec_hook=_model_from_json)
+        return msgspec.msgpack.decode(body, type=kind, dec_hook=_model_from_json)
     except msgspec.DecodeError as error:
         raise UnreadableState(f"stored state {name}/{VERSION} is damaged: {error}") from None
 

@@ -17,6 +17,9 @@ from schemas.fields import Name
 PART_BYTES = 180_000  # in base64 that is just inside the limit on an event
 MAX_PARTS = 5_000
 MAX_SET_BYTES = 1 << 30
+#: Unpacked bytes for each packed one. It applies from `RATIO_FROM` bytes on.
+HIGHEST_RATIO = 200
+RATIO_FROM = 64 << 20
 
 
 class ParameterSetPart(Event):
@@ -66,11 +69,12 @@ def join(parts: Sequence[ParameterSetPart]) -> bytes:
         packed = b"".join(base64.b64decode(part.data, validate=True) for part in ordered)
         if sha256(packed).hexdigest() != ordered[0].sha256:
             raise InvalidEvent("data", "the parts do not match their checksum; send the whole set again")
-        content = unpacker.decompress(packed, MAX_SET_BYTES)
+        limit = min(MAX_SET_BYTES, max(RATIO_FROM, HIGHEST_RATIO * len(packed)))
+        content = unpacker.decompress(packed, limit)
     except (binascii.Error, ValueError, zlib.error) as error:
         if isinstance(error, InvalidEvent):
             raise
         raise InvalidEvent("data", f"the set is damaged ({error}); send it again") from None
     if not unpacker.eof:
-        raise InvalidEvent("data", f"the set is cut short, or unpacks to more than {MAX_SET_BYTES:,} bytes")
+        raise InvalidEvent("data", f"the set is cut short, or unpacks to more than {limit:,} bytes")
     return content

@@ -42,7 +42,7 @@ def span(
 
     held = load_positions(positions, encoding)
     with compiling_announced():
-        portfolios = Portfolios(held, catalogue_of(load_parameters(parameters)))
+        portfolios = Portfolios(held, catalogue_of(load_parameters(parameters, encoding)))
         margins = portfolios.margins()
     problems = [(row.source, f"{row.account} is not margined: {row.reason}") for row in portfolios.unmatched]
     print_problems(console(stderr=True), "Unmatched positions", problems)

@@ -85,7 +85,7 @@ def test_repeats_are_counted_and_leave_the_run_clean(whole_day):
 
 
 def test_rejected_lines_give_status_1_and_stop_nothing(tmp_path, whole_day):
-    path = write_lines(tmp_path / "day.jsonl", ["{oops", "", trade("bad", price="1,5"), *DAY_LINES])
+    path = write_lines(tmp_path / "day.jsonl", ["{oops", "", trade("bad", price="much"), *DAY_LINES])
     document = replayed(path, status=1)
     assert [letter["source"] for letter in document["rejected"]] == [f"{path}:1", f"{path}:3"]
     assert document["rejected"][1]["reason"].startswith("price: ")
