@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
+from datetime import datetime
 from decimal import Decimal
 from typing import Self
 
@@ -13,6 +14,7 @@ from consumers.cache import CacheReader, ShardStatus
 from consumers.errors import LogGapError, ServiceError
 from consumers.formats import Progress, SequencerState, Stored
 from consumers.log import Message, Partition, Writer
+from consumers.merge import SendOrder
 from consumers.scanner import Scanner
 from consumers.settings import Settings
 from consumers.topics import (
@@ -34,6 +36,7 @@ _TOPIC_OF_INVALID_EVENTS = "trades"
 
 class _Typed(msgspec.Struct):
     type: str
+    time: str = ""
 
 
 _TYPE_DECODER = msgspec.json.Decoder(_Typed)
@@ -62,7 +65,7 @@ class Client:
         self._resources.close()
 
     def send(self, raw_events: Iterable[bytes]) -> int:
-        """Publish JSON events, each to its type's topic, and return how many. They are durable on return.
+        """Publish JSON events, to be applied in this order, and return how many. They are durable on return.
 
         Invalid ones are sent too, so that they reach the dead letters. After an error, send everything
         again: exact repeats are ignored.
@@ -177,10 +180,10 @@ class Client:
 def _transactions(raw_events: Iterable[bytes]) -> Iterator[list[Message]]:
     """Events go to partition 0 of their topics, which keeps them in the order given."""
     messages: list[Message] = []
-    size = 0
+    size, order = 0, SendOrder()
     for whole in raw_events:
         raw = whole[: MAX_EVENT_BYTES + 1]  # still too large to be valid, but small enough to be carried
-        messages.append(Message(_topic_of(raw), raw, 0))
+        messages.append(Message(_topic_of(raw, order), raw, 0))
         size += len(raw) + 1
         if size >= _TRANSACTION_BYTES:
             yield messages
@@ -189,9 +192,10 @@ def _transactions(raw_events: Iterable[bytes]) -> Iterator[list[Message]]:
         yield messages
 
 
-def _topic_of(raw: bytes) -> str:
-    """Only the type is read: validating is the sequencer's work."""
+def _topic_of(raw: bytes, order: SendOrder) -> str:
+    """Only type and time are read: validating is the sequencer's work."""
     try:
-        return _TOPIC_BY_TYPE[_TYPE_DECODER.decode(raw).type]
-    except (KeyError, ValueError, RecursionError, msgspec.DecodeError):
+        event = _TYPE_DECODER.decode(raw)
+        return order.topic(_TOPIC_BY_TYPE[event.type], datetime.fromisoformat(event.time).timestamp())
+    except (KeyError, ValueError, OverflowError, RecursionError, msgspec.DecodeError):
         return _TOPIC_OF_INVALID_EVENTS

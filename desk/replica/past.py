@@ -7,8 +7,10 @@ from datetime import datetime, timedelta
 from consumers.follower import journal_between
 from consumers.formats import Progress
 from consumers.journal import batches_of
-from consumers.log import Log
+from consumers.log import Log, Partition
+from consumers.recovery import retained_base
 from consumers.settings import Settings
+from consumers.topics import JOURNAL
 from desk.replica.archive import Archive
 from desk.replica.timeline import Timeline
 from engine import Attribution, Batch, Engine, attribute
@@ -18,7 +20,7 @@ _RUN_UP = timedelta(minutes=10)
 
 
 class Past:
-    """Starts from the latest fitting snapshot, or else from the beginning of the journal."""
+    """Starts from the latest fitting snapshot, or else from the base of the retained journal."""
 
     def __init__(self, log: Log, shard: int, settings: Settings) -> None:
         self._log, self._shard, self._shards = log, shard, settings.shards
@@ -59,9 +61,10 @@ class Past:
 
     def _engine_before(self, time: datetime, until: Progress) -> tuple[Engine, Progress]:
         found = self.archive().latest(time)
-        if found and found[1].lineage == until.lineage and found[1].sequence <= until.sequence:
+        first = self._log.start(Partition(JOURNAL, self._shard))
+        if found and found[1].lineage == until.lineage and first <= found[1].offset <= until.offset:
             return found
-        return Engine(self._shard, self._shards), Progress(until.lineage, epoch=0)
+        return retained_base(self._log, self._shard, self._shards, until.lineage)
 
 
 def _without_ticks(batches: Iterator[Batch], end: datetime) -> Iterator[Batch]:
