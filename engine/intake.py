@@ -252,7 +252,8 @@ class Intake:
         elif event.house:
             house = self._shard.house(event.house)
             self._state.policies[event.house] = event
-            house.touched.update(house.rows.values())
+            for name in house.accounts:
+                self._shard.touch(self._state.accounts[name])
 
     def _staleness(self, event: Staleness) -> None:
         self._shard.house(event.house).notices.doubt_all()

@@ -22,7 +22,7 @@ from engine.state import EngineState, Snapshot
 from engine.timers import earliest
 from engine.trades import TradeLog
 from schemas.events import Instrument
-from schemas.outputs import MarginCall, MarginUpdate, Output, ParkedEvent
+from schemas.outputs import Margin, MarginCall, MarginUpdate, Output, ParkedEvent, RawOutput
 
 
 class Engine:
@@ -47,6 +47,10 @@ class Engine:
 
         Marks and deadlines on the way are each decided at their own time. The clock never goes back.
         """
+        return [each.model if isinstance(each, Margin) else each for each in self.apply_raw(batch)]
+
+    def apply_raw(self, batch: Batch) -> list[RawOutput]:
+        """The same as `apply`, but faster: margin updates stay JSON until their `model` is asked for."""
         if batch.time.utcoffset() is None:
             raise ValueError("a batch's time needs a UTC offset")
         with localcontext(EXACT):
@@ -97,7 +101,7 @@ class Engine:
         """The latest figures. Like every query, it raises `KeyError` for an account it does not hold."""
         published = self._state.accounts[account].published
         assert published is not None
-        return published
+        return published.model
 
     def explain(self, account: str) -> Figure:
         """The requirement worked out from scratch, with a part for each component, in the house's order."""

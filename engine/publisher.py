@@ -1,23 +1,56 @@
 """Turns what a batch touched into settlements, margin updates and calls."""
 
+import math
 from datetime import datetime
 
-from engine import calls
-from engine.house import OUT_OF_RANGE, House
+import numpy as np
+
+from engine import calls, margins
+from engine.arrays import grown, zeros
+from engine.house import OUT_OF_RANGE, House, Ints
+from engine.margins import AmountWriter
 from engine.money import from_cents, nearest
 from engine.shard import Shard
 from engine.state import AccountState
 from engine.timers import Timers
-from schemas.outputs import MarginUpdate, Settlement
+from schemas.codec import encode
+from schemas.outputs import Margin, MarginUpdate, Settlement
 from schemas.policies import CallTerms
 
 DEFAULT_TERMS = CallTerms()
+
+#: An account on a board: whether only its margins can have moved, its collateral, and its warning level.
+IS_QUIET, COLLATERAL, WARN_FROM = range(3)
+
+
+class _Board:
+    """What was last published for a house's accounts, in cents, so that most updates need no model."""
+
+    def __init__(self, house: House) -> None:
+        self.writer = AmountWriter(house)
+        self.shown, self.accounts = zeros(16, len(house.components) + len(house.live)), zeros(16, 3)
+        self.frames: dict[int, tuple[AccountState, str, bytes, tuple[bytes, bytes]]] = {}
+
+    def fit(self, rows: int) -> None:
+        self.shown, self.accounts = grown(self.shown, rows), grown(self.accounts, rows)
+
+    def note(self, row: int, account: AccountState, margin: MarginUpdate, terms: CallTerms) -> None:
+        collateral = nearest(margin.collateral, 100)
+        warn_from = (
+            max(1, math.ceil(terms.warning_level * collateral)) if terms.warning_level else OUT_OF_RANGE
+        )
+        is_quiet = not (margin.shortfall or account.calls.open) and collateral < OUT_OF_RANGE
+        self.accounts[row] = is_quiet, min(collateral, OUT_OF_RANGE), min(warn_from, OUT_OF_RANGE)
+        if is_quiet:
+            endings = margins.ending("ok", margin.warnings), margins.ending("warning", margin.warnings)
+            self.frames[row] = account, margin.account, margins.identity(margin), endings
 
 
 class Publisher:
     def __init__(self, shard: Shard) -> None:
         self._shard = shard
         self._state = shard.state
+        self._boards: dict[str, _Board] = {}
         self.timers: Timers[str] = Timers()
 
     def publish(self) -> None:
@@ -46,40 +79,72 @@ class Publisher:
             )
 
     def _remargin(self, house: House) -> None:
-        doubted = house.take_doubted()
+        """Covered accounts with nothing new but their margins are published together; the rest one by one."""
+        doubted, attended = house.take_doubted(), self._shard.attended.pop(house.name, set())
         rows, amounts = house.take_margins()
         if not len(rows):
             return
-        now = house.calendar.local(self._shard.context.now)
-        house_terms = self._state.policies.get(house.name, DEFAULT_TERMS)
-        beyond = abs(amounts).max(axis=1) >= OUT_OF_RANGE
-        for row, columns, too_large in zip(rows.tolist(), amounts.tolist(), beyond.tolist(), strict=True):
-            name = house.accounts[row]
-            account = self._state.accounts[name]
-            terms = account.policy or house_terms
-            if too_large:
-                columns = [nearest(figure.amount, 100) for figure in house.explain(name)]
-            if account.published is None or name in doubted:
-                warnings = self._warnings(house, account)
-            else:
-                warnings = account.published.warnings
-            margin = self._update(account, _margin(house, account, columns, warnings, terms, now))
-            if margin.shortfall or account.calls.open:
-                review = calls.Review(account.calls, margin, terms, house.calendar, now)
-                self._shard.outputs += review.steps
-                if review.again:
-                    self.timers.wake(name, review.again)
+        board = self._boards.get(house.name) or self._boards.setdefault(house.name, _Board(house))
+        board.fit(len(house.accounts))
+        board.accounts[[*attended, *(house.rows[name] for name in doubted)], IS_QUIET] = 0
+        now, accounts = house.calendar.local(self._shard.context.now), board.accounts[rows]
+        requirements = np.maximum(0, amounts[:, : len(house.components)].sum(axis=1))
+        fits = abs(amounts).max(axis=1) < OUT_OF_RANGE
+        is_quiet = fits & (accounts[:, IS_QUIET] == 1) & (requirements <= accounts[:, COLLATERAL])
+        moved = is_quiet & (amounts != board.shown[rows]).any(axis=1)
+        board.shown[rows] = amounts
+        self._publish_together(board, rows[moved], requirements[moved], amounts[moved], now)
+        for place in np.flatnonzero(~is_quiet).tolist():
+            name = house.accounts[row := int(rows[place])]
+            columns = (
+                amounts[place].tolist()
+                if fits[place]
+                else [nearest(f.amount, 100) for f in house.explain(name)]
+            )
+            self._publish_one(house, board, row, columns, name in doubted, now)
+
+    def _publish_together(
+        self, board: _Board, rows: Ints, requirements: Ints, amounts: Ints, now: datetime
+    ) -> None:
+        if not len(rows):
+            return
+        accounts, opening, outputs = board.accounts[rows], margins.opening(now), self._shard.outputs
+        texts = board.writer.write(
+            np.column_stack([requirements, accounts[:, COLLATERAL], 0 * rows, amounts])
+        )
+        warned = (requirements >= accounts[:, WARN_FROM]).tolist()
+        for row, text, is_warned in zip(rows.tolist(), texts, warned, strict=True):
+            account, name, identity, endings = board.frames[row]
+            account.published = margin = Margin(name, b"".join((opening, identity, text, endings[is_warned])))
+            outputs.append(margin)
+
+    def _publish_one(
+        self, house: House, board: _Board, row: int, columns: list[int], is_doubted: bool, now: datetime
+    ) -> None:
+        account = self._state.accounts[house.accounts[row]]
+        terms = account.policy or self._state.policies.get(house.name, DEFAULT_TERMS)
+        if account.published is None or is_doubted:
+            warnings = self._warnings(house, account)
+        else:
+            warnings = account.published.model.warnings
+        margin = self._update(account, _margin(house, account, columns, warnings, terms, now))
+        if margin.shortfall or account.calls.open:
+            review = calls.Review(account.calls, margin, terms, house.calendar, now)
+            self._shard.outputs += review.steps
+            if review.again:
+                self.timers.wake(margin.account, review.again)
+        board.note(row, account, margin, terms)
 
     def _update(self, account: AccountState, margin: MarginUpdate) -> MarginUpdate:
         """Publishes `margin` unless only its time is new. Returns the update that stands."""
-        before = account.published
-        if before is not None:
+        if account.published is not None:
+            before = account.published.model
             if {**before.__dict__, "time": margin.time} == margin.__dict__:
                 return before
             if margin.shortfall and not before.shortfall:
                 account.calls.shortfall_began(before)
-        account.published = margin
-        self._shard.outputs.append(margin)
+        account.published = Margin(margin.account, encode(margin), margin)
+        self._shard.outputs.append(account.published)
         return margin
 
     def _warnings(self, house: House, account: AccountState) -> tuple[str, ...]:

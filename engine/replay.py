@@ -38,7 +38,7 @@ class Replay:
 
     def _apply(self, batch: Batch) -> None:
         self.time = batch.time
-        for output in self.engine.apply(batch):
+        for output in self.engine.apply_raw(batch):
             if isinstance(output, MarginCall):
                 self.calls.append(output)
             elif isinstance(output, Settlement):

@@ -9,7 +9,7 @@ from engine.parking import Unknown
 from engine.state import AccountState, EngineState
 from schemas.errors import InvalidEvent
 from schemas.events import Instrument
-from schemas.outputs import Output
+from schemas.outputs import RawOutput
 
 _BEFORE_ANY_EVENT = datetime(2000, 1, 1, tzinfo=UTC)
 
@@ -20,7 +20,8 @@ class Shard:
         self.directory = directory
         self.context = Context(state.time or _BEFORE_ANY_EVENT, state.fx, state.staleness, self._doubts)
         self.houses = {name: house_type(name)(self.context, stored) for name, stored in houses.items()}
-        self.outputs: list[Output] = []
+        self.outputs: list[RawOutput] = []
+        self.attended: dict[str, set[int]] = {}  # by house: rows with news other than their margins
         for name, account in state.accounts.items():
             self.house_of(account).open_account(name, account.details.currency)
             self.house_of(account).set_member(name, account.details.member)
@@ -54,4 +55,5 @@ class Shard:
 
     def touch(self, account: AccountState) -> None:
         house = self.house_of(account)
-        house.touched.add(house.rows[account.details.account])
+        house.touched.add(row := house.rows[account.details.account])
+        self.attended.setdefault(house.name, set()).add(row)

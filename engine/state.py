@@ -13,7 +13,7 @@ from engine.money import ZERO
 from engine.parking import Parking
 from engine.trades import TradeLog
 from schemas.events import Account, Instrument
-from schemas.outputs import MarginUpdate
+from schemas.outputs import Margin
 from schemas.policies import CallPolicy, Staleness
 
 
@@ -23,7 +23,7 @@ class AccountState(msgspec.Struct):
     collateral: Decimal = ZERO
     policy: CallPolicy | None = None
     calls: CallHistory = msgspec.field(default_factory=CallHistory)
-    published: MarginUpdate | None = None
+    published: Margin | None = None
     settlement_count: int = 0
 
 

@@ -14,6 +14,7 @@ from pydantic import BaseModel
 
 from schemas.codec import encode, to_event
 from schemas.events import Event
+from schemas.outputs import Margin
 
 VERSION = 2
 State = TypeVar("State")
@@ -24,13 +25,15 @@ class UnreadableState(ValueError):
 
 
 def _model_to_json(model: object) -> bytes:
-    if isinstance(model, BaseModel):
+    if isinstance(model, BaseModel | Margin):
         return encode(model)
     raise NotImplementedError(f"{type(model)} cannot be stored")
 
 
-def _model_from_json(kind: type[BaseModel], text: Any) -> BaseModel:
+def _model_from_json(kind: type[BaseModel | Margin], text: Any) -> BaseModel | Margin:
     fields = msgspec.json.decode(text)
+    if issubclass(kind, Margin):
+        return Margin(fields["account"], bytes(text))
     return to_event(fields) if issubclass(kind, Event) else kind.model_validate(fields)
 
 

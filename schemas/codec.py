@@ -1,7 +1,7 @@
 """Events and outputs to and from JSON."""
 
 from collections.abc import Mapping
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from decimal import Context, Decimal
 from hashlib import blake2b
 from typing import Annotated, Any
@@ -11,8 +11,9 @@ from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
 from schemas.catalog import EVENT_MODELS, SELECTORS
 from schemas.errors import InvalidEvent
-from schemas.events import Event
-from schemas.outputs import Output
+from schemas.events import Event, Price, Trade
+from schemas.fast_path import decode_usual
+from schemas.outputs import Margin, Output
 
 __all__ = ["MAX_EVENT_BYTES", "InvalidEvent", "decode_event", "decode_output", "digest", "encode", "to_event"]
 
@@ -22,12 +23,15 @@ MAX_EVENT_BYTES = 256 * 1024
 _JSON = msgspec.json.Decoder(float_hook=Decimal)
 _OUTPUT: TypeAdapter[Output] = TypeAdapter(Annotated[Output, Field(discriminator="type")])
 _UNROUNDED = Context(prec=100)
+_EPOCH, _MICROSECOND = datetime(2000, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 
 
 def decode_event(raw: bytes) -> Event:
     """The event in one JSON object. Anything else raises `InvalidEvent`."""
     if len(raw) > MAX_EVENT_BYTES:
         raise InvalidEvent(None, f"the event has {len(raw):,} bytes; the limit is {MAX_EVENT_BYTES:,}")
+    if usual := decode_usual(raw):
+        return usual
     try:
         fields = _JSON.decode(raw)
     except (ValueError, ArithmeticError, msgspec.DecodeError) as error:
@@ -80,8 +84,11 @@ def _first_fault(error: ValidationError) -> InvalidEvent:
     return InvalidEvent(".".join(path) or None, plain.get(fault["type"], cause))
 
 
-def encode(model: BaseModel) -> bytes:
+def encode(model: BaseModel | Margin) -> bytes:
     """Compact JSON, with decimals as strings."""
+    if type(model) is Margin:
+        return model.json
+    assert isinstance(model, BaseModel)
     return model.__pydantic_serializer__.to_json(model)
 
 
@@ -109,7 +116,21 @@ def _canonical(value: Any) -> Any:
     return value
 
 
+def _priced_text(event: Trade | Price, terms: str) -> bytes:
+    """The two frequent events are spelt out, which is much faster. A new field must be added here."""
+    microseconds = (event.time - _EPOCH) // _MICROSECOND
+    return (
+        f"{event.id}\n{microseconds}\n{event.instrument}\n{event.price.as_integer_ratio()}\n{terms}".encode()
+    )
+
+
 def digest(event: Event) -> int:
     """63 bits that stand for the content, whatever the key order, spelling of numbers or time offset."""
-    text = msgspec.json.encode(_canonical(event), order="sorted")
+    if type(event) is Trade:
+        terms = f"{event.account}\n{event.side}\n{event.quantity.as_integer_ratio()}"
+        text = _priced_text(event, terms)
+    elif type(event) is Price:
+        text = _priced_text(event, f"{event.kind}\n{event.business_date}")
+    else:
+        text = msgspec.json.encode(_canonical(event), order="sorted")
     return int.from_bytes(blake2b(text, digest_size=8).digest()) >> 1

@@ -37,14 +37,30 @@ class MarginUpdate(Published):
     requirement: Money = Field(description="The sum of the components, or zero if that is negative.")
     collateral: Money = Field(description="After haircuts, in the account's currency.")
     shortfall: Money
-    level: Level
     components: dict[str, Money]
     live: dict[str, Money] = Field(description="Present values of components that only move on a schedule.")
+    level: Level
     warnings: tuple[str, ...] = Field(description="What is missing or stale in these figures.")
 
     @property
     def key(self) -> str:
         return self.account
+
+
+class Margin:
+    """A margin update as JSON, which is only parsed if somebody asks for its `model`."""
+
+    __slots__ = ("_model", "json", "key")
+    topic = MarginUpdate.topic
+
+    def __init__(self, key: str, json: bytes, model: MarginUpdate | None = None) -> None:
+        self.key, self.json, self._model = key, json, model
+
+    @property
+    def model(self) -> MarginUpdate:
+        if self._model is None:
+            self._model = MarginUpdate.model_validate_json(self.json)
+        return self._model
 
 
 class MarginCall(Published):
@@ -146,3 +162,5 @@ class ParkedEvent(Model):
 
 
 Output = MarginUpdate | MarginCall | Settlement | DeadLetter
+#: The same, with margin updates left as JSON for whoever only passes them on.
+RawOutput = Margin | MarginCall | Settlement | DeadLetter

@@ -25,7 +25,9 @@ def figures(machine):
 def check_arrays_equal_readable_form(batches, every=1):
     machine, positions, outputs = Engine(), {}, []
     for number, batch in enumerate(batches):
-        outputs += machine.apply(batch)
+        for raw in machine.apply_raw(batch):
+            outputs.append(getattr(raw, "model", raw))
+            assert encode(outputs[-1]) == encode(raw)
         for account, changes in machine.take_position_changes().items():
             positions.setdefault(account, {}).update(changes)
         for account in machine.accounts() if number % every == 0 else ():
