@@ -11,7 +11,6 @@ from engine.cells import ROW, Cells
 from engine.figure import Figure
 from engine.house import OUT_OF_RANGE, Context, Ints
 from engine.lot_house import Book, LotHouse
-from engine.money import MICRO, nearest
 
 
 class CellHouse(LotHouse):
@@ -59,8 +58,7 @@ class CellHouse(LotHouse):
     def take_margins(self) -> tuple[Ints, Ints]:
         ledger, cells = self.ledger, self.cells
         for account, name in self.changed:
-            cost = nearest(ledger.cost(account, name), MICRO)
-            cells.set(self.rows[account], 0, self.numbers.numbers[name], ledger.net(account, name), cost)
+            cells.set(self.rows[account], 0, self.numbers.numbers[name], *ledger.totals(account, name))
         self.changed.clear()
         cells.flush(len(self.accounts), len(self.numbers))
         self.prepare()

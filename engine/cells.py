@@ -6,7 +6,7 @@ A cell is one account's positions in one group of series. A change marks only th
 import numpy as np
 
 from engine.arrays import SIZE, START, Index, Jagged, append, clamp, grown, zeros
-from engine.house import Ints
+from engine.house import OUT_OF_RANGE, Ints
 from engine.kernels import MATRIX, VECTOR, kernel
 
 #: A position, listed under its cell: the series, net lots, and lots times price in millionths.
@@ -33,7 +33,8 @@ class Cells:
         self._numbers((row, group))
 
     def set(self, row: int, group: int, series: int, net: int, cost: int) -> None:
-        self._changes.append((self._numbers((row, group)), series, net, clamp(cost)))
+        fitting = cost if -OUT_OF_RANGE < cost < OUT_OF_RANGE else clamp(cost)
+        self._changes.append((self._numbers((row, group)), series, net, fitting))
 
     def flush(self, accounts: int, series: int) -> None:
         """Applies what `set` has queued; the counts size the indexes."""

@@ -16,7 +16,8 @@ class _State(msgspec.Struct):
 
 
 def account_of(event: Event) -> str | None:
-    return getattr(event, "account", None)
+    account: str | None = event.__dict__.get("account")  # a failing getattr is slow on a model
+    return account
 
 
 class Directory:
@@ -35,7 +36,7 @@ class Directory:
 
         All shards park the events of an unknown account, and learn from its `account` event who keeps them.
         """
-        if not isinstance(event, Account):
+        if type(event) is not Account:
             return self.owner(account_of(event))
         if event.account not in self._owners and event.house in HOUSE_NAMES:
             key = event.house if house_type(event.house).nets_across_members else event.member

@@ -90,7 +90,7 @@ class House(ABC):
 
     @abstractmethod
     def book(self, trade: Booking) -> None:
-        """Takes a trade in a known instrument, and sets its `day`."""
+        """Takes a trade in a known instrument, and moves its `day` to that on which it is settled."""
 
     @abstractmethod
     def amend(self, old: Booking, new: Booking | None, stamped: datetime) -> None:

@@ -1,6 +1,8 @@
 """Applies one event to a shard: it takes effect, is parked, or becomes a dead letter."""
 
 from collections.abc import Callable, Iterable
+from datetime import datetime
+from sys import intern
 from typing import Any
 
 from engine.bands import CONFIRMATION, jump
@@ -25,6 +27,8 @@ class Intake:
         self._shard = shard
         self._state = shard.state
         self._context = shard.context
+        self._houses: dict[str, House] = {}  # by account
+        self._clearers: dict[str, House] = {}  # by instrument
         self._handlers: dict[type[events.Event], Callable[[Any], None]] = {
             events.Account: self._account,
             events.Trade: self._trade,
@@ -47,22 +51,29 @@ class Intake:
 
     def take(self, entry: Entry) -> None:
         event, shard = entry.event, self._shard
-        if isinstance(event, events.Account):
+        if type(event) is events.Trade and event.account in self._state.accounts:
+            self._handle(entry, self._trade, shared=False)
+            return
+        if type(event) is events.Account:
             shard.directory.route(event)
         owner = shard.directory.owner(account_of(event))
         if owner is not None and owner != self._state.shard:
             if isinstance(event, events.Account):
                 self._state.parking.release("account", event.account)
             return
+        self._handle(entry, self._handlers.get(type(event), self._house_event), shared=owner is None)
+
+    def _handle(self, entry: Entry, handler: Callable[[Any], None], *, shared: bool) -> None:
         try:
             try:
-                self._handlers.get(type(event), self._house_event)(event)
+                handler(entry.event)
             except Unknown as need:
-                self._state.parking.park(entry, need, shared=owner is None)
+                self._state.parking.park(entry, need, shared=shared)
         except InvalidEvent as fault:
             # Every shard refuses an event that all receive; the first speaks for them.
-            if owner is not None or self._state.shard == 0:
-                shard.outputs.append(DeadLetter.of_raw(encode(event), entry.source, fault, self._context.now))
+            if not shared or self._state.shard == 0:
+                letter = DeadLetter.of_raw(encode(entry.event), entry.source, fault, self._context.now)
+                self._shard.outputs.append(letter)
 
     def _arrived(self, kind: str, name: str) -> None:
         if self._state.parking.waiting:
@@ -123,20 +134,23 @@ class Intake:
                     field, f"is {kept} for {event.instrument}; define another instrument instead"
                 )
 
-    def _house_for(self, account_name: str, instrument_name: str) -> House:
-        account, instrument = self._shard.account(account_name), self._shard.instrument(instrument_name)
-        if instrument.house != account.details.house:
-            cause = (
-                f"{instrument_name} clears at {instrument.house}, {account_name} at {account.details.house}"
-            )
-            raise InvalidEvent("instrument", cause)
-        return self._shard.house_of(account)
+    def _house_for(self, account: str, instrument: str) -> House:
+        """Both must be at the same house. An account and an instrument never change theirs."""
+        house = self._houses.get(account) or self._shard.house_of(self._shard.account(account))
+        if house is not self._clearers.get(instrument):
+            if (other := self._shard.instrument(instrument).house) != house.name:
+                raise InvalidEvent("instrument", f"{instrument} clears at {other}, {account} at {house.name}")
+            self._clearers[instrument] = house
+        self._houses[account] = house
+        return house
 
     def _trade(self, event: events.Trade) -> None:
-        booking = Booking(event.account, event.instrument, event.signed_quantity, event.price, event.time)
-        self._house_for(event.account, event.instrument).book(booking)
+        house = self._house_for(event.account, event.instrument)
+        booking = _booking(event, event.time, house)
+        house.book(booking)
         self._state.trades.add(event.id, booking, self._context.now.date())
-        self._arrived("trade", _trade_name(event.account, event.id))
+        if self._state.parking.waiting:
+            self._arrived("trade", _trade_name(event.account, event.id))
 
     def _amendment(self, event: events.TradeCancel | events.TradeCorrection) -> None:
         house = self._shard.house_of(self._shard.account(event.account))
@@ -151,8 +165,9 @@ class Intake:
             return
         if old.amended and old.amended > event.time:
             raise InvalidEvent("time", f"{event.trade_id!r} has a later correction, which stands")
-        new = Booking(old.account, event.instrument, event.signed_quantity, event.price, old.time, event.time)
-        self._house_for(event.account, event.instrument).amend(old, new, event.time)
+        new = _booking(event, old.time, self._house_for(event.account, event.instrument))
+        new.amended = event.time
+        house.amend(old, new, event.time)
         self._state.trades.replace(event.trade_id, new)
 
     def _opening_position(self, event: events.OpeningPosition) -> None:
@@ -263,6 +278,11 @@ class Intake:
         account = self._shard.account(event.account)
         now = self._shard.house_of(account).calendar.local(self._context.now)
         self._shard.outputs.append(account.calls.acknowledge(event.call_id, event.by, now))
+
+
+def _booking(deal: events.Deal, time: datetime, house: House) -> Booking:
+    names = intern(deal.account), intern(deal.instrument)
+    return Booking(*names, deal.signed_quantity, deal.price, time, day=house.calendar.day_of(time))
 
 
 def _trade_name(account: str, trade_id: str) -> str:

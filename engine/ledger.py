@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Mapping
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 
 import msgspec
 
+from engine.money import MICRO
 from schemas.errors import InvalidEvent
 
 #: The day of lots that have been through a settlement, or came as an opening position.
@@ -13,6 +15,8 @@ CARRIED = date.min
 
 #: An account's lots, long and short added. With the limits on each lot, no `int64` sum can overflow.
 MAX_GROSS_LOTS = 10_000_000
+
+_FEW_LOTS, _NOTHING = 4, Decimal(0)
 
 Lots = dict[tuple[date, Decimal], int]
 Positions = dict[str, dict[str, Lots]]
@@ -26,6 +30,13 @@ class Lot(msgspec.Struct, gc=False):
     quantity: int
 
 
+@lru_cache(maxsize=1 << 16)
+def _shared(day: date, price: Decimal, spelling: str) -> tuple[date, Decimal]:
+    """One key for all lots of a day and price, since a book has many positions but few prices."""
+    return day, price
+
+
+@lru_cache(maxsize=1 << 12)
 def whole_lots(quantity: Decimal) -> int:
     if quantity != (lots := int(quantity)):
         raise InvalidEvent("quantity", f"{quantity.copy_abs()} is not a whole number of lots")
@@ -39,6 +50,7 @@ class Ledger:
         self._positions = positions
         self._holders: dict[str, set[str]] = {}
         self._gross: dict[str, int] = {}
+        self._totals: dict[tuple[str, str], tuple[int, Decimal]] = {}
         for lot in self.all_lots():
             self._holders.setdefault(lot.instrument, set()).add(lot.account)
             self._gross[lot.account] = self._gross.get(lot.account, 0) + abs(lot.quantity)
@@ -49,21 +61,40 @@ class Ledger:
 
     def add(self, lot: Lot) -> bool:
         """Whether the account thereby became, or ceased to be, a holder of the instrument."""
-        held = self._positions.get(lot.account) or self._positions.setdefault(lot.account, {})
-        if opened := (lots := held.get(lot.instrument)) is None:
-            lots = held[lot.instrument] = {}
-            self._holders.setdefault(lot.instrument, set()).add(lot.account)
-        assert lots is not None
+        account, instrument, quantity = lot.account, lot.instrument, lot.quantity
+        held = self._positions.get(account) or self._positions.setdefault(account, {})
+        if (lots := held.get(instrument)) is None:
+            held[instrument] = {_shared(lot.day, lot.price, str(lot.price)): quantity}
+            self._holders.setdefault(instrument, set()).add(account)
+            self._gross[account] = self._gross.get(account, 0) + abs(quantity)
+            return True
         key = (lot.day, lot.price)
         before = lots.get(key, 0)
-        after = lots[key] = before + lot.quantity
-        self._gross[lot.account] = self._gross.get(lot.account, 0) + abs(after) - abs(before)
+        after = lots[key] = before + quantity
+        self._gross[account] += abs(after) - abs(before)
         if not after:
             del lots[key]
+        if (
+            self._totals
+            and (known := self._totals.pop((account, instrument), None))
+            and len(lots) > _FEW_LOTS
+        ):
+            self._totals[account, instrument] = known[0] + quantity, known[1] + lot.price * quantity
         if not lots:
-            del held[lot.instrument]
-            self._holders[lot.instrument].discard(lot.account)
-        return opened or not lots
+            del held[instrument]
+            self._holders[instrument].discard(account)
+        return not lots
+
+    def totals(self, account: str, instrument: str) -> tuple[int, int]:
+        """`net`, and `cost` in millionths, in a time that does not grow with the number of lots."""
+        if (known := self._totals.get((account, instrument))) is None:
+            net, cost, lots = 0, _NOTHING, self.held(account).get(instrument, {})
+            for (_, price), quantity in lots.items():
+                net, cost = net + quantity, cost + price * quantity
+            known = net, cost
+            if len(lots) > _FEW_LOTS:
+                self._totals[account, instrument] = known
+        return known[0], int(known[1] * MICRO)
 
     def held(self, account: str) -> Mapping[str, Lots]:
         """By instrument. Lots that net to zero stay until they are settled."""

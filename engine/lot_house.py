@@ -4,6 +4,8 @@ from abc import abstractmethod
 from collections.abc import Iterable
 from datetime import date, datetime
 from decimal import Decimal
+from functools import lru_cache
+from sys import intern
 
 import msgspec
 
@@ -31,6 +33,7 @@ class Book(msgspec.Struct):
     closed: date = date.min
 
 
+@lru_cache(maxsize=1 << 16)
 def check_price(price: Decimal, field: str = "price") -> None:
     check_size(field, f"the {field}", price, limit=MAX_PRICE, places=PRICE_PLACES)
 
@@ -69,7 +72,7 @@ class LotHouse(House):
             self._enter(new)
 
     def open_position(self, event: OpeningPosition) -> None:
-        lots, key = whole_lots(event.quantity), (event.account, event.instrument)
+        lots, key = whole_lots(event.quantity), (intern(event.account), intern(event.instrument))
         check_price(price := self.opening_price(event))
         self.ledger.check_room(event.account, lots)
         if self.stored.openings.get(key, event.time) <= event.time:
@@ -134,11 +137,12 @@ class LotHouse(House):
 
     def check_trade(self, trade: Booking) -> None:
         last = self.last_trading_day(trade.instrument)
-        if last <= self.stored.closed or last < self.calendar.day_of(trade.time):
+        if last <= self.stored.closed or last < trade.day:
             raise InvalidEvent("instrument", f"{trade.instrument} is past its last trading day, {last}")
         self.ledger.check_room(trade.account, whole_lots(trade.quantity))
         check_price(trade.price)
 
     def _enter(self, trade: Booking) -> None:
-        trade.day = max(self.calendar.day_of(trade.time), self.stored.closed + DAY)
+        if trade.day <= self.stored.closed:
+            trade.day = self.stored.closed + DAY
         self.add(Lot(trade.account, trade.instrument, trade.day, trade.price, int(trade.quantity)))

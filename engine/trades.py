@@ -9,7 +9,7 @@ AMENDMENT_WINDOW = timedelta(days=7)
 
 
 class Booking(msgspec.Struct, array_like=True, gc=False):
-    """A trade as a house holds it. Purchases have a positive `quantity`; the house fills in `day`."""
+    """A trade as a house holds it. Purchases are positive; `day` is the first close that will see it."""
 
     account: str
     instrument: str

@@ -6,13 +6,12 @@ Whatever it does not recognise, valid or not, is left to the models.
 
 import re
 from datetime import datetime
-from decimal import Decimal
 from typing import Literal, TypeVar
 
 import msgspec
 
 from schemas.events import Event, Price, Trade
-from schemas.fields import FIRST_YEAR, LAST_YEAR, MAX_DECIMAL_PLACES, MAX_WHOLE_DIGITS
+from schemas.fields import FIRST_YEAR, LAST_YEAR, MAX_DECIMAL_PLACES, MAX_WHOLE_DIGITS, shared_decimal
 
 Model = TypeVar("Model", bound=Event)
 
@@ -79,12 +78,12 @@ def decode_usual(raw: bytes) -> Trade | Price | None:
                 "time": time,
                 "instrument": found.instrument,
                 "kind": "intraday",
-                "price": Decimal(found.price),
+                "price": shared_decimal(found.price),
                 "business_date": None,
             },
         )
     text = f"{found.id}\n{found.time}\n{found.account}\n{found.instrument}\n{found.quantity}\n{found.price}"
-    if not _is_trade(text) or not (quantity := Decimal(found.quantity)):
+    if not _is_trade(text) or not (quantity := shared_decimal(found.quantity)):
         return None
     return _built(
         Trade,
@@ -97,6 +96,6 @@ def decode_usual(raw: bytes) -> Trade | Price | None:
             "instrument": found.instrument,
             "side": found.side,
             "quantity": quantity,
-            "price": Decimal(found.price),
+            "price": shared_decimal(found.price),
         },
     )

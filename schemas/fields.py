@@ -3,6 +3,7 @@
 import re
 from datetime import date, datetime, time, timezone
 from decimal import Decimal
+from functools import lru_cache
 from typing import Annotated
 from zoneinfo import ZoneInfo
 
@@ -34,9 +35,15 @@ class Model(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
 
+@lru_cache(maxsize=1 << 16)
+def shared_decimal(text: str) -> Decimal:
+    """Prices and quantities recur. One object for each saves memory, and is hashed only once."""
+    return Decimal(text)
+
+
 def _exact_decimal(value: object) -> Decimal:
     if type(value) is str and _SHORT_DECIMAL.fullmatch(value):
-        return Decimal(value)
+        return shared_decimal(value)
     if isinstance(value, bool) or not isinstance(value, str | int | float | Decimal):
         raise ValueError('must be a decimal number, like "-12.50"')
     text = str(value)

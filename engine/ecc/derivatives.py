@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from datetime import datetime
 from decimal import Decimal
+from sys import intern
 
 from engine.calendars import DAY
 from engine.ecc.arrays import FuturesArrays
@@ -124,6 +125,7 @@ class DerivativesBook:
         options = self.contracts.options.get(name, ())
         if contract.underlying or options:
             self._stale_options.add(contract.underlying or name)
+        if not routine:
             self._house.notices.doubt(option.instrument for option in options)
         if not contract.underlying and price is not None:
             self.arrays.set_price(name, price)
@@ -144,15 +146,14 @@ class DerivativesBook:
 
     def check(self, trade: Booking) -> None:
         contract = self.contracts[trade.instrument]
-        if (expiry := contract.expiry) and (
-            expiry <= self._state.closed or expiry < CALENDAR.day_of(trade.time)
-        ):
+        if (expiry := contract.expiry) and (expiry <= self._state.closed or expiry < trade.day):
             raise InvalidEvent("instrument", f"{trade.instrument} is past its last trading day, {expiry}")
         self.ledger.check_room(trade.account, whole_lots(trade.quantity))
         check_price(contract, trade.price)
 
     def book(self, trade: Booking, stamped: datetime) -> None:
-        trade.day = max(CALENDAR.day_of(trade.time), self._state.closed + DAY)
+        if trade.day <= self._state.closed:
+            trade.day = self._state.closed + DAY
         self._add(Lot(trade.account, trade.instrument, trade.day, trade.price, int(trade.quantity)))
 
     def check_undo(self, trade: Booking) -> None:
@@ -167,7 +168,7 @@ class DerivativesBook:
             raise InvalidEvent(
                 "instrument", f"{event.instrument} is a spot instrument; send its unpaid trades"
             )
-        lots, key = whole_lots(event.quantity), (event.account, event.instrument)
+        lots, key = whole_lots(event.quantity), (intern(event.account), intern(event.instrument))
         if contract.expiry and contract.expiry <= self._state.closed:
             raise InvalidEvent("instrument", f"{event.instrument} has expired")
         price = self._prices.last_settlement(event.instrument) if event.price is None else event.price
@@ -204,6 +205,10 @@ class DerivativesBook:
         for underlying in underlyings:
             for name, valuation in self.risk.options(underlying).items():
                 self._revalue(name, valuation._replace(price=valuation.price or ZERO))
+                if valuation.losses is None:
+                    self._house.notices.doubt([name])
+                else:
+                    self._house.notices.refreshed(name)
 
     def _revalue(self, name: str, valuation: Valuation) -> None:
         if valuation.price is not None:

@@ -71,11 +71,11 @@ class Ecc(House):
 
     def apply(self, event: Event) -> None:
         derivatives = self._derivatives
-        if not (
-            isinstance(event, Price) and event.kind == "intraday" and not self._is_spot(event.instrument)
-        ):
-            self._deliveries_stale = True
-            derivatives.changed.update(self._deliveries)
+        if type(event) is Price and event.kind == "intraday" and not self._is_spot(event.instrument):
+            self._price(event)
+            return
+        self._deliveries_stale = True
+        derivatives.changed.update(self._deliveries)
         match event:
             case Price():
                 self._price(event)
@@ -172,6 +172,7 @@ class Ecc(House):
         return self._state.spot.mark
 
     def take_doubted(self) -> set[str]:
+        self._derivatives.refresh()
         if self._deliveries_stale:
             self._deliveries_stale = False
             self._derivatives.changed.update(self._deliveries)
@@ -180,7 +181,6 @@ class Ecc(House):
 
     def take_margins(self) -> tuple[Ints, Ints]:
         derivatives = self._derivatives
-        derivatives.refresh()
         for account in self._spot.changed | self._exposures.changed:
             self._store(account, self._spot_amounts(account))
         for account in derivatives.changed:

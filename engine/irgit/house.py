@@ -44,6 +44,7 @@ class Irgit(CellHouse):
             self.numbers(name)
         self._members: dict[str, str] = {}
         self._repriced: set[str] = set()
+        self._resourced: set[str] = set()  # those that may change which contract prices a period
         self._known_tables: Tables | None = None
         self._known_pools: Pools | None = None
         self._regrouped = self._all_stale = True
@@ -74,13 +75,15 @@ class Irgit(CellHouse):
             case Price():
                 check_price(event.price)
                 self._repriced.add(event.instrument)
-                self.stored.prices.record(event, CALENDAR)
+                if not self.stored.prices.record(event, CALENDAR):
+                    self._resourced.add(event.instrument)
             case OpeningPosition():
                 self.open_position(event)
             case irgit.RiskParameter():
                 check_size("risk_parameter", "the parameter", event.risk_parameter, limit=1, places=6)
                 self._state.risk_parameters[event.instrument] = event.risk_parameter
                 self._repriced.add(event.instrument)
+                self._resourced.add(event.instrument)
             case irgit.PowerGroup():
                 self._set_power_group(event)
             case EndOfDay():
@@ -174,7 +177,10 @@ class Irgit(CellHouse):
             self._regrouped = False
             self.review_warnings(self.accounts)
         if self._repriced:
-            self.notices.doubt(self._tables.overlapping(self._repriced))
+            for name in self._tables.overlapping(self._repriced):
+                self.notices.refreshed(name)
+            self.notices.doubt(self._tables.overlapping(self._resourced))
+            self._resourced = set()
         return super().take_doubted()
 
     def prepare(self) -> None:

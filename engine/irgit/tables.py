@@ -65,6 +65,7 @@ class Tables:
         self.contracts[:, kernels.END_SLOT] = counts.cumsum()
         self.contracts[:, kernels.FIRST_SLOT] = counts.cumsum() - counts
         self.terms = table([self._terms(each, group) for each in _TYPES for group in _GROUPS], 4)
+        self._known_overlaps: dict[str, set[str]] = {}
         self.reprice(state.instruments)
 
     def _terms(self, contract_type: str, group: DeliveryGroup | None) -> list[int]:
@@ -85,10 +86,13 @@ class Tables:
 
     def overlapping(self, names: Iterable[str]) -> set[str]:
         """These contracts, and those that share a period of the same market with one."""
-        curve, found = self.curve, set(names)
-        for number in {number for name in found for number in curve.slots_of[name]}:
-            found.update(name for slot in curve.netted_with(number) for name in slot.covering)
-        return found
+        return set().union(*map(self._overlaps, names))
+
+    def _overlaps(self, name: str) -> set[str]:
+        if name not in self._known_overlaps:
+            slots = (slot for number in self.curve.slots_of[name] for slot in self.curve.netted_with(number))
+            self._known_overlaps[name] = {name, *(other for slot in slots for other in slot.covering)}
+        return self._known_overlaps[name]
 
     def reprice(self, names: Iterable[str]) -> Ints:
         """Returns the numbers of the contracts whose holders this may reach."""

@@ -88,9 +88,7 @@ class NasdaqArrays:
     def _take_positions(self, tables: Tables) -> None:
         house, cells, ledger = self._house, self._cells, self._house.ledger
         for account, name in house.changed:
-            group, cost = self._listing.series[name].group, nearest(ledger.cost(account, name), MICRO)
-            numbers = tables.group_numbers[group], tables.series_numbers[name]
-            cells.set(house.rows[account], *numbers, ledger.net(account, name), cost)
+            cells.set(house.rows[account], *tables.places[name], *ledger.totals(account, name))
         house.changed.clear()
         cells.flush(len(house.accounts), len(tables.series))
         if (known := len(self._left_starts) - 1) < len(cells):

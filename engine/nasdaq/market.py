@@ -1,8 +1,8 @@
 """From prices and parameters to each series' fix and risk array."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 from engine.delivery import Period
 from engine.fx import FxTable
@@ -10,17 +10,17 @@ from engine.money import MICRO, nearest
 from engine.nasdaq.fixes import Fixes
 from engine.nasdaq.intervals import Days, curve_mean
 from engine.nasdaq.options import option_terms, price_options
-from engine.nasdaq.scenarios import price_moves
+from engine.nasdaq.scenarios import moves_in_cents, price_moves
 from engine.nasdaq.series import Series
 from engine.nasdaq.state import Listing, NasdaqState
+from schemas.houses.nasdaq import VolatilityCurve
 
 MICROS_A_CENT = MICRO // 100
 NO_RISK = (0,) * 16
 RATE_UNITS = 10**10
 
 
-@dataclass(frozen=True)
-class Risk:
+class Risk(NamedTuple):
     """In millionths of the quoted unit. `changes` are gains, whose extremes are yet to be weighted."""
 
     fix: Fraction | None
@@ -28,6 +28,15 @@ class Risk:
     changes: tuple[int, ...] = NO_RISK
     weight: int = MICRO
     delta: int = MICRO
+
+
+class _Sizing(NamedTuple):
+    """What turns a series' fix into its scanning range, for as long as the day and `curve` last."""
+
+    curve: VolatilityCurve
+    shift: Fraction
+    interval: Fraction
+    minimum: Fraction
 
 
 def days_to(period: Period, state: NasdaqState) -> Days:
@@ -55,6 +64,7 @@ class Market:
         self._state, self._listing = state, listing
         self.fixes = Fixes(state, listing)
         self._risks: dict[str, Risk] = {}
+        self._sizings: dict[str, _Sizing] = {}
         self._in_delivery: dict[str, list[str]] = {}
 
     def risk(self, series: Series) -> Risk:
@@ -91,22 +101,30 @@ class Market:
         return self._listing.series[series.terms.system_contract or series.name]
 
     def _scanning_range(self, series: Series) -> Fraction | None:
-        state, remaining = self._state, series.remaining(self._state.today)
-        if (published := state.published.get(series.name)) and published.scanning_range is not None:
+        if (published := self._state.published.get(series.name)) and published.scanning_range is not None:
             return Fraction(published.scanning_range)
-        curve, fix = state.curves.get(series.group), self.fixes(self.range_source(series)).value
-        if curve is None or fix is None or not remaining.length:
+        sizing, fix = self._sizing(series), self.fixes(self.range_source(series)).value
+        if sizing is None or fix is None:
             return None
-        days, shifted = days_to(remaining, state), fix + Fraction(state.terms(series.group).price_shift)
-        return max(abs(shifted) * curve_mean(curve.points, days), curve_mean(curve.minimum_ranges, days))
+        scanning_range = abs(fix + sizing.shift if sizing.shift else fix) * sizing.interval
+        return max(scanning_range, sizing.minimum) if sizing.minimum else scanning_range
+
+    def _sizing(self, series: Series) -> _Sizing | None:
+        state, curve = self._state, self._state.curves.get(series.group)
+        if (known := self._sizings.get(series.name)) and known.curve is curve:
+            return known
+        if curve is None or not (remaining := series.remaining(state.today)).length:
+            return None
+        days, shift = days_to(remaining, state), Fraction(state.terms(series.group).price_shift)
+        sizing = _Sizing(curve, shift, curve_mean(curve.points, days), curve_mean(curve.minimum_ranges, days))
+        self._sizings[series.name] = sizing
+        return sizing
 
     def _linear(self, series: Series) -> Risk:
         fix, group = self.fixes(series).value, self._state.terms(series.group)
         if (scanning_range := self._scanning_range(series)) is None:
             return Risk(fix, delta=0)
-        changes = tuple(
-            nearest(move, 100) * MICROS_A_CENT for move in price_moves(fix, scanning_range, group)
-        )
+        changes = tuple(move * MICROS_A_CENT for move in moves_in_cents(fix, scanning_range, group))
         return Risk(fix, scanning_range, changes, nearest(group.extreme_weight, MICRO))
 
     def _price_options(self, underlying: Series) -> None:
@@ -136,16 +154,12 @@ class Market:
     def _option_fix(self, option: Series, model: Fraction | None) -> Fraction | None:
         """Its own price, until the underlying has a tick after it or a price of a later day."""
         prices = self._state.book.prices
-        own, underlying = prices.latest.get(option.name), prices.latest.get(option.contract.instrument)
-        if own is None:
+        own = prices.price(option.name)
+        if own is None or (
+            model is not None and prices.is_overtaken(option.name, option.contract.instrument)
+        ):
             return model
-        if model is None or underlying is None:
-            return Fraction(own.price)
-        both_settled = all(
-            prices.settlement(n, own.day) is not None for n in (option.name, option.contract.instrument)
-        )
-        is_current = (own.day, own.time) >= (underlying.day, underlying.time)
-        return Fraction(own.price) if is_current or (both_settled and own.day == underlying.day) else model
+        return Fraction(own)
 
     def _with_published(self, series: Series, risk: Risk) -> Risk:
         if (published := self._state.published.get(series.name)) is None:

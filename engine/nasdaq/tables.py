@@ -18,6 +18,10 @@ class Tables:
         self._state, self._listing, self._currencies = state, listing, currencies
         self.series_numbers = {name: number for number, name in enumerate(listing.series)}
         self.group_numbers = {name: number for number, name in enumerate(listing.groups)}
+        self.places = {
+            name: (self.group_numbers[series.group], self.series_numbers[name])
+            for name, series in listing.series.items()
+        }
         self.layouts = {group: GroupLayout(group, state, listing) for group in listing.groups}
         self.series = zeros(len(listing.series), kernels.CHANGES + 16)
         self.groups = zeros(len(listing.groups), kernels.INTEREST + 1)
