@@ -15,6 +15,7 @@ from engine.calendars import Calendar
 from engine.figure import Figure
 from engine.fx import FxTable
 from engine.notices import Findings, Notices, Subject
+from engine.prices import PriceBoard
 from engine.trades import Booking
 from schemas.errors import InvalidEvent
 from schemas.events import Event
@@ -135,9 +136,13 @@ class House(ABC):
     def inspect(self, instrument: str, findings: Findings) -> None:
         """Reports what is missing or stale for an instrument."""
 
+    @property
     @abstractmethod
+    def prices(self) -> PriceBoard: ...
+
     def price(self, instrument: str) -> Decimal | None:
         """The price that it is valued at, if there is one."""
+        return self.prices.price(instrument)
 
     @property
     @abstractmethod

@@ -126,8 +126,9 @@ class LotHouse(House):
     def position(self, account: str, instrument: str) -> Decimal:
         return Decimal(self.ledger.net(account, instrument))
 
-    def price(self, instrument: str) -> Decimal | None:
-        return self.stored.prices.price(instrument)
+    @property
+    def prices(self) -> PriceBoard:
+        return self.stored.prices
 
     def held(self, account: str) -> Iterable[str]:
         return self.ledger.held(account)

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from decimal import Decimal, localcontext
 from itertools import islice
 from types import MappingProxyType
-from typing import Any, Self
+from typing import Self
 
 import msgspec
 
@@ -130,10 +130,8 @@ class Engine:
 
     def price_times(self) -> dict[str, datetime]:
         """When each instrument's latest own price was stamped."""
-        states = (house.state for house in self._shard.houses.values())
-        # A house keeps its prices in its book, if it has one.
-        holders: list[Any] = [getattr(state, "book", state) for state in states]
-        return {name: quote.time for holder in holders for name, quote in holder.prices.latest.items()}
+        houses = self._shard.houses.values()
+        return {name: quote.time for house in houses for name, quote in house.prices.latest.items()}
 
     def take_position_changes(self) -> dict[str, dict[str, Decimal]]:
         """The net positions that have moved since the last call, by account and instrument. Zero is flat."""

@@ -122,7 +122,7 @@ class Publisher:
         self, house: House, board: _Board, row: int, columns: list[int], is_doubted: bool, now: datetime
     ) -> None:
         account = self._state.accounts[house.accounts[row]]
-        terms = account.policy or self._state.policies.get(house.name, DEFAULT_TERMS)
+        terms: CallTerms = account.policy or self._state.policies.get(house.name) or DEFAULT_TERMS
         if account.published is None or is_doubted:
             warnings = self._warnings(house, account)
         else:

@@ -130,7 +130,7 @@ def digest(event: Event) -> int:
         terms = f"{event.account}\n{event.side}\n{event.quantity.as_integer_ratio()}"
         text = _priced_text(event, terms)
     elif type(event) is Price:
-        text = _priced_text(event, f"{event.kind}\n{event.business_date}")
+        text = _priced_text(event, f"{event.kind}\n{event.business_date}\n{event.confirmed}")
     else:
         text = msgspec.json.encode(_canonical(event), order="sorted")
     return int.from_bytes(blake2b(text, digest_size=8).digest()) >> 1

@@ -42,6 +42,7 @@ class _Tick(msgspec.Struct, tag="price", forbid_unknown_fields=True, gc=False):
     price: str
     version: Literal[1] = 1
     business_date: None = None
+    confirmed: bool = False
 
 
 _decode = msgspec.json.Decoder(_Trade | _Tick).decode
@@ -80,6 +81,7 @@ def decode_usual(raw: bytes) -> Trade | Price | None:
                 "kind": "intraday",
                 "price": shared_decimal(found.price),
                 "business_date": None,
+                "confirmed": found.confirmed,
             },
         )
     text = f"{found.id}\n{found.time}\n{found.account}\n{found.instrument}\n{found.quantity}\n{found.price}"

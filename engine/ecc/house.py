@@ -248,6 +248,10 @@ class Ecc(House):
         delivering = (account for account, held in self._deliveries.items() if instrument in held)
         return [*self._derivatives.ledger.holders(instrument), *delivering]
 
+    @property
+    def prices(self) -> PriceBoard:
+        return self._state.prices
+
     def price(self, instrument: str) -> Decimal | None:
         contract = self._derivatives.contracts.get(instrument)
         return (

@@ -62,7 +62,9 @@ def test_it_accepts_only_what_the_models_accept_and_gives_the_same_event():
     random, accepted = Random(1), 0
     for _ in range(20_000):
         fields = dict(random.choice(USUAL))
-        for name in random.sample([*fields, "version", "business_date", "other"], random.randint(0, 2)):
+        for name in random.sample(
+            [*fields, "version", "business_date", "confirmed", "other"], random.randint(0, 2)
+        ):
             fields[name] = random.choice(VALUES)
             if random.random() < 0.1:
                 del fields[name]
