@@ -21,7 +21,7 @@ from consumers.settings import Settings
 from consumers.timing import SYSTEM_CLOCKS, Clocks, Interval
 from engine import Engine
 from schemas.codec import encode
-from schemas.outputs import MarginCall, MarginUpdate, Output
+from schemas.outputs import Margin, MarginCall, Output
 
 Command = list[str]
 
@@ -63,7 +63,9 @@ class ShardCache:
         self._stamp = ""  # empty while what Redis holds is unknown
         self._is_failing = False
 
-    def update(self, engine: Engine, progress: Progress, published: Sequence[tuple[Output, bytes]]) -> None:
+    def update(
+        self, engine: Engine, progress: Progress, published: Sequence[tuple[Output | Margin, bytes]]
+    ) -> None:
         """Show the engine's committed state. `published` is the new outputs, each with its JSON."""
         positions = engine.take_position_changes()
         if self._is_failing and not self._heartbeat.is_due:
@@ -129,13 +131,15 @@ class ShardCache:
         return [["DEL", *map(keys.positions, accounts)], *by_account]
 
     def _changes(
-        self, positions: Mapping[str, Mapping[str, Decimal]], published: Iterable[tuple[Output, bytes]]
+        self,
+        positions: Mapping[str, Mapping[str, Decimal]],
+        published: Iterable[tuple[Output | Margin, bytes]],
     ) -> list[Command]:
         margins: dict[str, str] = {}
         commands: list[Command] = []
         for output, raw in published:
-            if isinstance(output, MarginUpdate):
-                margins[output.account] = raw.decode()
+            if output.topic == Margin.topic:
+                margins[output.key] = raw.decode()
             elif isinstance(output, MarginCall) and output.open:
                 commands.append(["HSET", self._keys.calls, output.account, raw.decode()])
             elif isinstance(output, MarginCall):

@@ -13,7 +13,7 @@ from prometheus_client.registry import Collector
 from engine import Engine
 from engine.summary import BANDS, WARNING_KINDS, HouseSummary
 from schemas.events import TOPICS
-from schemas.outputs import CallStatus, MarginCall, Output
+from schemas.outputs import CallStatus, MarginCall, RawOutput
 
 _SECONDS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 120)
 
@@ -103,12 +103,12 @@ class Metrics:
         self._clock.clear()
         self._written.clear()
 
-    def observe_outputs(self, outputs: Sequence[Output]) -> None:
+    def observe_outputs(self, outputs: Sequence[RawOutput]) -> None:
         """Count a worker's committed outputs."""
         for topic, count in collections.Counter(output.topic for output in outputs).items():
             self.outputs.labels(topic).inc(count)
         for output in outputs:
-            if isinstance(output, MarginCall):
+            if type(output) is MarginCall:
                 self.calls.labels(output.status).inc()
 
     def observe_shard(self, shard: int, engine: Engine, sequence: int) -> None:
@@ -134,7 +134,7 @@ class Metrics:
         """Prometheus sees no increase in a series that is born at 1, and would miss the first reject."""
         for topic, result in product(TOPICS, ("admitted", "repeat", "rejected")):
             self.events.labels(topic, result)
-        for output in get_args(Output):
+        for output in get_args(RawOutput):
             self.outputs.labels(output.topic)
         for status in get_args(CallStatus):
             self.calls.labels(status)

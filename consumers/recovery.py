@@ -54,7 +54,7 @@ def rebuild(log: Log, shard: int, shards: int, target: Progress, checkpoint: Sha
         for record in scanner.records(journal, offset, end):
             content = read_record(record, sequence)
             for batch in batches_of(content):
-                engine.apply(batch)
+                engine.apply_raw(batch)
             sequence = content.sequence
     if sequence != target.sequence or end != target.offset:
         raise LogGapError(

@@ -24,7 +24,7 @@ from consumers.timing import SYSTEM_CLOCKS, Clocks, Interval
 from consumers.topics import JOURNAL, SHARD_PROGRESS, SHARD_SNAPSHOTS
 from engine.summary import summarise
 from schemas.codec import encode
-from schemas.outputs import MarginCall, Output
+from schemas.outputs import MarginCall, RawOutput
 
 _RECORDS_PER_POLL = 64
 _SUMMARY_SECONDS = 2
@@ -130,20 +130,20 @@ class ShardWorker:
         published = [(output, message.value) for output, message in zip(outputs, messages, strict=True)]
         self._cache.update(self._engine, progress, published)
 
-    def _apply(self) -> tuple[list[Output], Progress, float, list[float]]:
+    def _apply(self) -> tuple[list[RawOutput], Progress, float, list[float]]:
         """Apply a commit's worth of records.
 
         Returns their outputs, the progress, and the Unix times at which the oldest record, and the record
         behind each new or increased call, were sequenced.
         """
-        outputs: list[Output] = []
+        outputs: list[RawOutput] = []
         calls_caused_at: list[float] = []
         progress, written_at, events = self._progress, [], 0
         while self._unapplied and events < self._batch_events:
             record = self._unapplied.popleft()
             content = read_record(record, progress.sequence)
             for batch in batches_of(content):
-                produced = self._engine.apply(batch)
+                produced = self._engine.apply_raw(batch)
                 outputs += produced
                 calls_caused_at += [content.written_at] * _demands(produced)
                 events += len(batch.entries)
@@ -172,6 +172,6 @@ class ShardWorker:
         self._checkpoint.restart()
 
 
-def _demands(outputs: list[Output]) -> int:
+def _demands(outputs: list[RawOutput]) -> int:
     """How many outputs ask a member for money. The exact type is tested, which is quicker than isinstance."""
     return sum(type(output) is MarginCall and output.status in ("issued", "increased") for output in outputs)

@@ -1,6 +1,6 @@
 """State as bytes: a header that names format and version, then MessagePack and its CRC-32.
 
-Nothing is pickled. Version 1 is the same without the checksum.
+Nothing is pickled.
 
 A field added with a default needs no new version. Any other change does, with a migration from the old one.
 """
@@ -16,7 +16,7 @@ from schemas.codec import encode, to_event
 from schemas.events import Event
 from schemas.outputs import Margin
 
-VERSION = 2
+VERSION = 1
 State = TypeVar("State")
 
 
@@ -51,17 +51,15 @@ def _checksum(body: bytes | memoryview) -> bytes:
 
 def load(name: str, kind: type[State], stored: bytes) -> State:
     header = f"{name}/{VERSION}\n".encode()
-    body = memoryview(stored)[len(header) :]
-    if stored.startswith(header):
-        body = body[:-4]
-        if _checksum(body) != stored[-4:]:
-            raise UnreadableState(f"stored state {name}/{VERSION} is damaged: it fails its checksum")
-    elif not stored.startswith(f"{name}/1\n".encode()):
+    if not stored.startswith(header):
         found = stored[:40].partition(b"\n")[0].decode(errors="replace")
         raise UnreadableState(
             f"expected stored state {name}/{VERSION}, found {found!r}; "
             "it is damaged, or a later release wrote it and is needed to read it"
         )
+    body = memoryview(stored)[len(header) : -4]
+    if _checksum(body) != stored[-4:]:
+        raise UnreadableState(f"stored state {name}/{VERSION} is damaged: it fails its checksum")
     try:
         return msgspec.msgpack.decode(body, type=kind, dec_hook=_model_from_json)
     except msgspec.DecodeError as error:

@@ -53,7 +53,7 @@ class Past:
         with closing(journal_between(self._log, self._shard, place, until)) as steps:
             batches = (batch for content, _ in steps for batch in batches_of(content))
             while not engine.has_account(account):
-                engine.apply(next(batches))
+                engine.apply_raw(next(batches))
             start = max(start, engine.time or start)
             end = max(start, end)
             extract = engine.extract(account, with_trades=True)
