@@ -1,6 +1,6 @@
-"""The standard book and its stream, seeded: accounts at four houses with 100 positions each, over 5,000 series.
+"""The standard book and its stream: accounts at four houses with 100 positions each, over 5,000 series.
 
-A fifth of the series are options. Activity is skewed: the chance of an account or a series falls with its rank.
+A fifth of the series are options. Activity is skewed: an account's or a series' chance falls with its rank.
 """
 
 from collections.abc import Iterator
@@ -41,7 +41,7 @@ def _strip(months: int, quarters: int, years: int, today: date) -> list[Period]:
 
 
 class Book:
-    """`copies` makes a book that many times as large, of copies that share no series but MMeL's and IRGiT's."""
+    """`copies` makes it so many times as large; the copies share no series but MMeL's and IRGiT's."""
 
     def __init__(
         self, accounts: int = ACCOUNTS, copies: int = 1, start: datetime = START, seed: int = 1
@@ -112,7 +112,7 @@ class Book:
                     yield from self._options("ecc", copy, name, period, contract_size=size)
 
     def _nasdaq(self, copy: int) -> Iterator[Fields]:
-        """36 risk groups of 35 or 36 futures or DSFs and 10 options, each linked to the next by two spreads."""
+        """36 risk groups of 35 or 36 futures or DSFs and 10 options, each with two spreads to the next."""
         days = [1, 30, 90, 180, 365, 730]
         matrix = [[f"{0.97 - 0.1 * abs(row - column):.2f}" for column in range(6)] for row in range(6)]
         points = [[day, f"0.{30 - 4 * number}"] for number, day in enumerate(days)]

@@ -42,7 +42,7 @@ def opened(folder, kind):
 def leaves(value, path=()):
     """Every stored value with its path, read with no schema. Places in lists are left out: some are sets."""
     if isinstance(value, bytes) and (header := HEADER.match(value)):
-        yield from leaves(msgspec.msgpack.decode(value[header.end() :]), path)
+        yield from leaves(msgspec.msgpack.decode(value[header.end() : -4]), path)  # less its checksum
     elif isinstance(value, bytes) and value.startswith(b'{"'):
         yield from leaves(json.loads(value), path)
     elif isinstance(value, dict):
