@@ -4,13 +4,14 @@ VENV := .venv
 BIN := $(VENV)/bin
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: fuzz help install demo test lint kafka chaos simulate
+.PHONY: bench fuzz help install demo test lint kafka chaos simulate
 
 help:
 	@echo 'make install  create .venv, with the command .venv/bin/margin'
 	@echo 'make demo     a simulated market, 1 min  (ARGS="--seconds 30")'
 	@echo 'make test     run the tests              (ARGS="-m \"not kafka\"")'
 	@echo 'make fuzz     fuzz the parsers, 1 min    (ARGS="--seconds 600 --seed 7")'
+	@echo 'make bench    speed beside the peers     (ARGS="options remargin")'
 	@echo 'make lint     check style, format and types'
 	@echo 'make simulate 10,000 fault schedules    (ARGS="--first 7 --count 1")'
 	@echo 'make chaos    50 faults on real servers  (ARGS="--seed 7"; needs Java 17 and Maven)'
@@ -26,6 +27,9 @@ test: $(VENV)/.installed-test
 
 fuzz: $(VENV)/.installed
 	$(BIN)/python -m tests.fuzz $(ARGS)
+
+bench: $(VENV)/.installed-test
+	$(BIN)/python -m benchmarks $(ARGS)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
