@@ -177,7 +177,19 @@ class KafkaWriter:
         if self._is_open:
             with suppress(KafkaException):  # else the next writer, or the broker's timeout, aborts it
                 self._producer.abort_transaction(1)
+            self._drain()
         del self._producer
+
+    def _drain(self) -> None:
+        """Leave no request in flight, for librdkafka frees memory twice if one fails during its shutdown.
+
+        A fenced commit returns at the first partition's refusal, while the others are still to come.
+        """
+        self._producer.purge(blocking=False)
+        deadline = time.monotonic() + TIMEOUT_SECONDS
+        while len(self._producer) and time.monotonic() < deadline:
+            with suppress(KafkaException):  # a fatal error cuts the wait short
+                self._producer.flush(0.1)
 
     def _look_up(self, topics: set[str]) -> None:
         """Left to itself, the client finds a new topic's leader only at its next one-second scan."""
