@@ -1,6 +1,5 @@
 """The `margin` command. Each subcommand is a module of `desk.commands`."""
 
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
@@ -47,6 +46,8 @@ for command in (
 
 def _print_version(asked: bool) -> None:
     if asked:
+        from importlib.metadata import version
+
         print(f"margin-engine {version('margin-engine')}")
         raise typer.Exit
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from desk.exits import CommandError
 from desk.matching import Catalogue, RangeCatalogue, SpanCatalogue, match
-from engine.ecc.portfolios import span_risks
 from engine.figure import Figure
 from engine.money import from_cents
 from engine.span import SpanModel
@@ -60,6 +59,8 @@ class Portfolios:
         return self._catalogue.model.explain(held, margin["currency"])
 
     def _on_ranges(self, catalogue: RangeCatalogue) -> Iterator[AccountMargin]:
+        from engine.ecc.portfolios import span_risks  # Slow to import, and of no use with a SPAN file.
+
         holders = self._positions.holders
         held: defaultdict[str, Counter[str]] = defaultdict(Counter)
         rows = self._is_whole[self._accounts]

@@ -1,5 +1,9 @@
 """`margin span`: a position file on a clearing house's parameter files."""
 
+import gc
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,8 +19,31 @@ if TYPE_CHECKING:
 ACCOUNTS_SUGGESTED = 5
 #: Above this many accounts the table is plain, since laying it out would take longer than the margins.
 LARGEST_STYLED_TABLE = 200
+_BLAS = "scipy.linalg.cython_blas"
 
 
+@contextmanager
+def _short_run() -> Iterator[None]:
+    """Spares a run of seconds two costs that it has no use for.
+
+    The garbage collector would walk the libraries' objects again and again. And numba would import all of
+    `scipy.linalg` to learn whether there is a BLAS, which kernels on whole numbers never call.
+    """
+    was_collecting, hides_blas = gc.isenabled(), _BLAS not in sys.modules
+    gc.disable()
+    if hides_blas:
+        sys.modules[_BLAS] = None  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        if hides_blas:
+            del sys.modules[_BLAS]
+        if was_collecting:
+            gc.freeze()
+            gc.enable()
+
+
+@_short_run()
 def span(
     parameters: Annotated[
         list[str],
@@ -35,17 +62,20 @@ def span(
     from desk.compiling import compiling_announced
     from desk.figures import figure_document
     from desk.loading import load_parameters, load_positions
-    from desk.matching import catalogue_of
-    from desk.portfolios import Portfolios
-    from desk.tables import print_problems
     from desk.tree import print_tree
 
     held = load_positions(positions, encoding)
     with compiling_announced():
+        from desk.matching import catalogue_of
+        from desk.portfolios import Portfolios
+
         portfolios = Portfolios(held, catalogue_of(load_parameters(parameters, encoding)))
         margins = portfolios.margins()
     problems = [(row.source, f"{row.account} is not margined: {row.reason}") for row in portfolios.unmatched]
-    print_problems(console(stderr=True), "Unmatched positions", problems)
+    if problems:
+        from desk.tables import print_problems
+
+        print_problems(console(stderr=True), "Unmatched positions", problems)
     figure = None if explain is None else portfolios.explain(_chosen(margins, explain))
     if as_json:
         document = {

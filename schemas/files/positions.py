@@ -1,16 +1,22 @@
 """Position files: the table that CME's SpanPosConv takes, as CSV or xlsx, and the .pos XML that it writes."""
 
 import os
+from array import array
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 from itertools import count
 from typing import NamedTuple
 
+import numpy as np
+
 from schemas.files.positions_xml import is_position_xml, read_position_xml
+from schemas.files.repeats import Indexes, find_repeats
 from schemas.files.table import Columns, Table, has_columns
+from schemas.files.text import UnreadableFile
 from schemas.files.values import BadValue, read_dates, read_periods
 
 #: Of one row, long or short.
@@ -48,15 +54,15 @@ class Contract(NamedTuple):
 
 @dataclass(frozen=True)
 class Positions:
-    """One entry a row in each of the last five lists. Rows are not netted; long is positive."""
+    """One entry a row in each of the last five fields. Rows are not netted; long is positive."""
 
     name: str
     holders: list[Holder]
     contracts: list[Contract]
-    lines: list[int]
-    holder_of: list[int]
-    contract_of: list[int]
-    lots: list[int]
+    lines: Sequence[int]
+    holder_of: Sequence[int]
+    contract_of: Sequence[int]
+    lots: Sequence[int]
     prices: list[Decimal | None]
 
     def source(self, row: int) -> str:
@@ -75,10 +81,39 @@ def read_positions(
 ) -> Positions:
     """Raises `UnreadableFile`, naming the line. `progress` is told the bytes read and the file's size."""
     if is_position_xml(path):
-        columns = read_position_xml(path, _COLUMNS)
-    else:
-        with Table(path, _REQUIRED, encoding) as table:
-            columns = table.read(*_COLUMNS, progress=progress)
+        return _positions(read_position_xml(path, _COLUMNS))
+    with Table(path, _REQUIRED, encoding) as table:
+        if encoding is None and (positions := _from_repeats(path, table)):
+            if progress:
+                progress(table.size, table.size)
+            return positions
+        return _positions(table.read(*_COLUMNS, progress=progress))
+
+
+def _from_repeats(path: str | os.PathLike[str], table: Table) -> Positions | None:
+    """Reads and checks each distinct account, contract and number once. None if anything is unusual.
+
+    That takes in every error: the row may merely be blank, which the ordinary reader passes over.
+    """
+    with suppress(UnreadableFile):
+        if repeats := find_repeats(path, table, (_ACCOUNT, _CONTRACT, ("net", "date"), ("price",))):
+            sample, (holders, contracts, lots, prices) = _positions(repeats.sample), repeats.likes
+            return replace(
+                sample,
+                lines=repeats.lines,
+                holder_of=_taken(sample.holder_of, holders),
+                contract_of=_taken(sample.contract_of, contracts),
+                lots=_taken(sample.lots, lots),
+                prices=np.array(sample.prices, object)[prices].tolist(),
+            )
+    return None
+
+
+def _taken(numbers: Sequence[int], entries: Indexes) -> Sequence[int]:
+    return array("q", np.array(numbers, np.int64)[entries].tobytes())
+
+
+def _positions(columns: Columns) -> Positions:
     _check_one_day(columns)
     holder_of, holder_rows = _distinct(columns, _ACCOUNT)
     contract_of, contract_rows = _distinct(columns, _CONTRACT)

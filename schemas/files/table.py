@@ -176,19 +176,24 @@ class Table:
         """The bytes read so far."""
         return self._file.tell()
 
+    @property
+    def delimiter(self) -> str | None:
+        """None for a workbook."""
+        return self._layout if isinstance(self._source, DelimitedText) else None
+
     def has(self, column: Name) -> bool:
         """Whether the header names the column."""
         return _index_of(column, self._keys) is not None
 
     def rows(self, *columns: Name) -> Iterator[Row]:
         """As a stream: each row's line, and its stripped cells in these columns; by default in all."""
-        indexes = [self._index(column) for column in columns] or list(range(len(self.header)))
+        indexes = [self.index(column) for column in columns] or list(range(len(self.header)))
         for line, cells in self._body(self.header_line):
             yield line, ["" if index is None else cells[index].strip() for index in indexes]
 
     def read(self, *columns: Name, progress: Callable[[int, int], None] | None = None) -> Columns:
         """These columns, whole. `progress` is told the bytes read and the file's size."""
-        indexes = {column: self._index(column) for column in columns}
+        indexes = {column: self.index(column) for column in columns}
         kept: dict[int, list[str]] = {index: [] for index in indexes.values() if index is not None}
         lines: list[int] = []
         stripped = _Stripped().__getitem__
@@ -203,7 +208,8 @@ class Table:
         texts = {name: [""] * len(lines) if index is None else kept[index] for name, index in indexes.items()}
         return Columns(self.name, lines, texts, commas=self._layout == ",")
 
-    def _index(self, column: Name) -> int | None:
+    def index(self, column: Name) -> int | None:
+        """The column's place in a row, from 0; None if the header lacks it."""
         index = _index_of(column, self._keys)
         if index is not None and self._keys.count(self._keys[index]) > 1:
             raise UnreadableFile(
