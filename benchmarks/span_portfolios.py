@@ -17,7 +17,7 @@ from engine.span import Margins, SpanModel
 from schemas.files.span_xml import read_span_file
 
 #: The peer is timed on the first so many portfolios, and compared on all.
-PEER_PORTFOLIOS = 2_000
+PEER_PORTFOLIOS = 1_000
 
 
 def run() -> list[Result]:
@@ -46,7 +46,7 @@ def run() -> list[Result]:
         lambda: book.PORTFOLIOS / timed(margin),
         lambda: len(sample) / timed(calculate),
         lambda: len(sample) / timed(arithmetic),
-        repeats=7,
+        repeats=5,
     )
     return [
         Result("SPAN portfolios of 50 positions, beside marginism", ours, whole, "/s", at_least=200),
