@@ -56,7 +56,7 @@ class Trading:
 
 
 def _unpacked(stored: bytes) -> Any:
-    return msgspec.msgpack.decode(stored.partition(b"\n")[2])
+    return msgspec.msgpack.decode(stored.partition(b"\n")[2][:-4])  # without header and checksum
 
 
 def _sizes(path: str, state: dict[str, Any]) -> Iterator[tuple[str, int]]:

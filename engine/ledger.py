@@ -30,7 +30,7 @@ class Lot(msgspec.Struct, gc=False):
     quantity: int
 
 
-@lru_cache(maxsize=1 << 16)
+@lru_cache(maxsize=1 << 12)
 def _shared(day: date, price: Decimal, spelling: str) -> tuple[date, Decimal]:
     """One key for all lots of a day and price, since a book has many positions but few prices."""
     return day, price

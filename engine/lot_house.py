@@ -33,7 +33,7 @@ class Book(msgspec.Struct):
     closed: date = date.min
 
 
-@lru_cache(maxsize=1 << 16)
+@lru_cache(maxsize=1 << 12)
 def check_price(price: Decimal, field: str = "price") -> None:
     check_size(field, f"the {field}", price, limit=MAX_PRICE, places=PRICE_PLACES)
 

@@ -35,7 +35,7 @@ class Model(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
 
-@lru_cache(maxsize=1 << 16)
+@lru_cache(maxsize=1 << 12)
 def shared_decimal(text: str) -> Decimal:
     """Prices and quantities recur. One object for each saves memory, and is hashed only once."""
     return Decimal(text)

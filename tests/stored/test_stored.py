@@ -3,6 +3,7 @@
 import gzip
 import json
 import re
+import zlib
 from datetime import UTC, datetime, timedelta
 
 import msgspec
@@ -42,7 +43,9 @@ def opened(folder, kind):
 def leaves(value, path=()):
     """Every stored value with its path, read with no schema. Places in lists are left out: some are sets."""
     if isinstance(value, bytes) and (header := HEADER.match(value)):
-        yield from leaves(msgspec.msgpack.decode(value[header.end() : -4]), path)  # less its checksum
+        body = value[header.end() :]
+        has_checksum = body[-4:] == zlib.crc32(body[:-4]).to_bytes(4, "little")
+        yield from leaves(msgspec.msgpack.decode(body[:-4] if has_checksum else body), path)
     elif isinstance(value, bytes) and value.startswith(b'{"'):
         yield from leaves(json.loads(value), path)
     elif isinstance(value, dict):
