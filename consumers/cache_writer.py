@@ -32,7 +32,7 @@ local lineage, epoch, expected_stamp, stamp = ARGV[1], ARGV[2], ARGV[3], ARGV[4]
 local held = redis.call('HMGET', KEYS[1], 'lineage', 'epoch', 'stamp')
 if held[1] == lineage and tonumber(held[2]) > tonumber(epoch) then return 'fenced' end
 if expected_stamp ~= '' and held[3] ~= expected_stamp then return 'lost' end
-for _, command in ipairs(cjson.decode(ARGV[5])) do redis.call(unpack(command)) end
+for _, command in ipairs(cmsgpack.unpack(ARGV[5])) do redis.call(unpack(command)) end
 if ARGV[6] ~= '' then redis.call('SET', KEYS[2], ARGV[6]) end
 redis.call('HSET', KEYS[1], 'lineage', lineage, 'epoch', epoch, 'stamp', stamp)
 return 'written'
@@ -62,6 +62,7 @@ class ShardCache:
         self._writes = 0
         self._stamp = ""  # empty while what Redis holds is unknown
         self._is_failing = False
+        self._listed: set[str] = set()  # the accounts that Redis has under this shard
 
     def update(
         self, engine: Engine, progress: Progress, published: Sequence[tuple[Output | Margin, bytes]]
@@ -107,6 +108,7 @@ class ShardCache:
 
     def _rewrite(self, engine: Engine, progress: Progress) -> None:
         keys, accounts = self._keys, engine.accounts()
+        self._listed.clear()
         self._write(progress, [["HSET", keys.status(self._shard), "complete", "0"]])
         calls = {call.account: call for call in engine.open_calls()}
         for group in _groups(sorted(self._cached_accounts().difference(accounts)), _ACCOUNTS_PER_SCRIPT):
@@ -145,11 +147,11 @@ class ShardCache:
             elif isinstance(output, MarginCall):
                 commands.append(["HDEL", self._keys.calls, output.account])
         commands += _set_fields(self._keys.margins, margins)
-        commands += _set_fields(self._keys.accounts, dict.fromkeys(margins, str(self._shard)))
+        unlisted = margins.keys() - self._listed
+        self._listed |= unlisted
+        commands += _set_fields(self._keys.accounts, dict.fromkeys(unlisted, str(self._shard)))
         for account, quantities in positions.items():
-            key = self._keys.positions(account)
-            commands += _set_fields(key, {name: f"{held:f}" for name, held in quantities.items() if held})
-            commands += (["HDEL", key, name] for name, held in quantities.items() if not held)
+            commands += _position_commands(self._keys.positions(account), quantities)
         return commands
 
     def _status(self, engine: Engine, progress: Progress) -> Command:
@@ -176,7 +178,7 @@ class ShardCache:
         stamp = f"{progress.lineage}-{progress.epoch}-{self._writes}"
         keys = [self._keys.status(self._shard), self._keys.checkpoint(self._shard)]
         fence: list[str | int | bytes] = [progress.lineage, progress.epoch, self._stamp, stamp]
-        answer = self._script(keys, [*fence, msgspec.json.encode(commands), checkpoint])
+        answer = self._script(keys, [*fence, msgspec.msgpack.encode(commands), checkpoint])
         if answer == b"fenced":
             raise FencedError(f"a later owner of shard {self._shard} has written to Redis")
         if answer == b"lost":
@@ -188,6 +190,19 @@ class ShardCache:
             logger.warning("Redis is out of date and will be rewritten", shard=self._shard, cause=str(error))
         self._metrics.cache_failures.inc()
         self._stamp, self._is_failing = "", True
+
+
+def _position_commands(key: str, quantities: Mapping[str, Decimal]) -> list[Command]:
+    commands, setting = [], ["HSET", key]
+    for name, held in quantities.items():
+        if not held:
+            commands.append(["HDEL", key, name])
+            continue
+        setting += name, f"{held:f}"
+        if len(setting) > 2 * _FIELDS_PER_COMMAND:
+            commands.append(setting)
+            setting = ["HSET", key]
+    return [*commands, setting] if len(setting) > 2 else commands
 
 
 def _set_fields(key: str, fields: Mapping[str, str]) -> Iterator[Command]:

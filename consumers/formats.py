@@ -21,12 +21,16 @@ class JournalBatch(msgspec.Struct, array_like=True):
     entries: list[tuple[str, bytes]]
 
 
-class JournalRecord(msgspec.Struct):
-    """`sequence` counts a shard's records from 1 with no gaps. `written_at` (Unix time) is for metrics."""
+class JournalRecord(msgspec.Struct, omit_defaults=True):
+    """`sequence` counts a shard's records from 1 with no gaps. `written_at` (Unix time) is for metrics.
+
+    Batches too large for a record are in `deflated` instead, as MessagePack under zlib.
+    """
 
     sequence: int
     written_at: float
     batches: list[JournalBatch]
+    deflated: bytes = b""
 
 
 class SequencerState(msgspec.Struct):

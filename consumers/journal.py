@@ -1,7 +1,10 @@
 """Writing and reading the journal: each shard's one total order of batches."""
 
+import zlib
 from collections.abc import Iterator, Sequence
 from datetime import datetime
+
+import msgspec
 
 from consumers.errors import LogGapError, ServiceError
 from consumers.formats import JournalBatch, JournalRecord, pack, unpack
@@ -10,41 +13,65 @@ from consumers.topics import JOURNAL
 from engine import Batch, Entry
 from schemas.codec import InvalidEvent, decode_event
 
-_FRAMING_BYTES = 64
-"""More than an entry's framing and a batch's time take together."""
+_MAX_INFLATED_BYTES = 32 * MAX_RECORD_BYTES
+
+Contents = tuple[list[JournalBatch], bytes]
+"""A record's batches: plain, or deflated."""
 
 
 class JournalDraft:
-    """What one sequencer commit adds to one shard, packed into as few records as fit."""
+    """What one sequencer commit adds to one shard, packed into few records."""
 
     def __init__(self, shard: int) -> None:
         self._shard = shard
-        self._records: list[list[JournalBatch]] = [[]]
-        self._size = 0
+        self._batches: list[JournalBatch] = []
+        self._time: str | None = None
 
     def add(self, time: str, source: str, raw: bytes) -> None:
         """Add an event to the batch at `time`. A batch too large for a record goes on as another."""
-        size = len(raw) + len(source) + _FRAMING_BYTES
-        if self._size + size > MAX_RECORD_BYTES:
-            self._records.append([])
-            self._size = 0
-        self._size += size
-        self.move_to(time)
-        self._records[-1][-1].entries.append((source, raw))
+        if time != self._time:
+            self.move_to(time)
+        self._batches[-1].entries.append((source, raw))
 
     def move_to(self, time: str) -> None:
         """Make sure that the shard's clock reaches `time`."""
-        batches = self._records[-1]
-        if not batches or batches[-1].time != time:
-            batches.append(JournalBatch(time, []))
+        if time != self._time:
+            self._batches.append(JournalBatch(time, []))
+            self._time = time
 
     def messages(self, last_sequence: int, written_at: float) -> list[Message]:
         """The records, numbered on from `last_sequence`."""
+        fitted = _fitted(self._batches) if self._batches else []
         return [
-            Message(JOURNAL, pack(JournalRecord(sequence, written_at, batches)), self._shard)
-            for sequence, batches in enumerate(self._records, last_sequence + 1)
-            if batches
+            Message(JOURNAL, pack(JournalRecord(sequence, written_at, *contents)), self._shard)
+            for sequence, contents in enumerate(fitted, last_sequence + 1)
         ]
+
+
+def _fitted(batches: list[JournalBatch]) -> list[Contents]:
+    """Each batch re-margins whatever it touches, so a large one is deflated before it is split."""
+    plain = msgspec.msgpack.encode(batches)
+    if len(plain) <= MAX_RECORD_BYTES:
+        return [(batches, b"")]
+    if len(batches) > 1:
+        middle = len(batches) // 2
+        return _fitted(batches[:middle]) + _fitted(batches[middle:])
+    if len(plain) <= _MAX_INFLATED_BYTES and len(deflated := zlib.compress(plain, 1)) <= MAX_RECORD_BYTES:
+        return [([], deflated)]
+    time, entries = batches[0].time, batches[0].entries
+    middle = len(entries) // 2  # one event always fits
+    return _fitted([JournalBatch(time, entries[:middle])]) + _fitted([JournalBatch(time, entries[middle:])])
+
+
+def _inflated(deflated: bytes, place: str) -> list[JournalBatch]:
+    inflater = zlib.decompressobj()
+    try:
+        plain = inflater.decompress(deflated, _MAX_INFLATED_BYTES + 1)
+        if not inflater.eof:
+            raise zlib.error("cut short, or too large")
+        return msgspec.msgpack.decode(plain, type=list[JournalBatch])
+    except (zlib.error, msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise ServiceError(f"{place} is damaged ({error}); restore it from a backup") from None
 
 
 def read_record(record: Record, last_sequence: int) -> JournalRecord:
@@ -56,6 +83,8 @@ def read_record(record: Record, last_sequence: int) -> JournalRecord:
             f"{place} is journal record {content.sequence} where {last_sequence + 1} should come. "
             "Restore the journal, or start under a new `prefix` from opening positions"
         )
+    if content.deflated:
+        return JournalRecord(content.sequence, content.written_at, _inflated(content.deflated, place))
     return content
 
 

@@ -101,6 +101,12 @@ class Merger:
         self._can_go_on = bool(released)
         return released
 
+    def read_ahead(self) -> bool:
+        """Read what has come, without waiting or releasing. Returns whether a whole batch is waiting."""
+        self._read(0)
+        self._can_go_on = True
+        return any(len(each.waiting) >= self._limit for each in self._inputs.values())
+
     def offsets(self) -> dict[Partition, int]:
         """Where to read on from so as to get all that has not been released."""
         return {partition: each.offset for partition, each in self._inputs.items()}
@@ -145,7 +151,12 @@ class Merger:
             turn, rank = heapq.heappop(heads)
             clock = max(clock, turn)
             source = inputs[rank]
-            released.append(source.waiting.popleft())
+            waiting = source.waiting
+            released.append(waiting.popleft())
+            # Events that are not ahead of the clock, and come before every other head, need no turn each.
+            until = min(clock, heads[0][0]) if heads else clock
+            while waiting and waiting[0].timestamp < until and len(released) < self._limit:
+                released.append(waiting.popleft())
             if source.waiting:
                 heapq.heappush(heads, (self._turn(source, clock, at_once), rank))
             elif self._holds_up(source):

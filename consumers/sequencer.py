@@ -4,9 +4,10 @@ One transaction holds the journal records, the dead letters and the changelog en
 After any error the object is spent: a new one recovers from the log.
 """
 
+import math
 from collections import Counter
-from collections.abc import Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from datetime import datetime, timedelta
 
 from consumers.errors import LogGapError, ServiceError
@@ -16,6 +17,7 @@ from consumers.lead import Lead
 from consumers.log import Log, Message, Partition
 from consumers.merge import Arrival, Merger
 from consumers.metrics import Metrics
+from consumers.pacing import Pace
 from consumers.retention import StreamRetention
 from consumers.scanner import Scanner
 from consumers.settings import Settings
@@ -28,18 +30,26 @@ from schemas.outputs import DeadLetter
 _CHANGELOG = Partition(SEQUENCER_CHANGELOG)
 _SNAPSHOTS = Partition(SEQUENCER_SNAPSHOTS)
 _DISCOVERY_SECONDS = 10
+_PACE_POLL_SECONDS = 0.02
 
 
 class Sequencer:
     """Creating one fences the previous sequencer and takes over from its last commit."""
 
     def __init__(
-        self, log: Log, settings: Settings, metrics: Metrics, clocks: Clocks = SYSTEM_CLOCKS
+        self,
+        log: Log,
+        settings: Settings,
+        metrics: Metrics,
+        clocks: Clocks = SYSTEM_CLOCKS,
+        *,
+        is_paced: bool = False,
     ) -> None:
         self._log = log
         self._settings = settings
         self._metrics = metrics
         self._clocks = clocks
+        self._follows_events = settings.clock == "event"
         self._lead = Lead(settings, clocks)
         self._tick = Interval(settings.tick_seconds, clocks)
         self._snapshot = Interval(settings.snapshot_seconds, clocks)
@@ -61,11 +71,16 @@ class Sequencer:
             )
             self._merger = resources.enter_context(closing(merger))
             merger.discover()
+            self._pace: Pace | None = None
+            if is_paced and settings.clock == "wall":
+                self._pace = resources.enter_context(closing(Pace(log, settings, clocks)))
             metrics.observe_sequencer(settings.clock, self._sequences)
             self._resources = resources.pop_all()
 
     def step(self, timeout_seconds: float) -> None:
         """Journal what has arrived, or a clock tick if one is due."""
+        if self._waits_for_workers():
+            return
         arrivals = self._poll(timeout_seconds)
         is_tick_due = self._settings.clock == "wall" and self._tick.is_due
         if arrivals or is_tick_due or self._merger.offsets() != self._offsets:
@@ -96,13 +111,26 @@ class Sequencer:
         self._metrics.forget_sequencer()
         self._resources.close()
 
+    def _waits_for_workers(self) -> bool:
+        """While they are busy, input is read and validated, until there is a full batch of it."""
+        if self._pace is None or self._pace.is_ready(self._sequences, 0):
+            return False
+        with self._unless_superseded():
+            is_full = self._merger.read_ahead()
+        return not (is_full or self._pace.is_ready(self._sequences, _PACE_POLL_SECONDS))
+
     def _poll(self, timeout_seconds: float) -> list[Arrival]:
-        try:
+        with self._unless_superseded():
             if self._discovery.is_due:
                 self._merger.check_kept()
                 self._merger.discover()
                 self._discovery.restart()
             return self._merger.poll(timeout_seconds, self._engine_time())
+
+    @contextmanager
+    def _unless_superseded(self) -> Iterator[None]:
+        try:
+            yield
         except LogGapError:
             self._commit([])  # raises `FencedError` instead if a later owner has consumed and trimmed it
             raise
@@ -150,13 +178,7 @@ class Sequencer:
             self._clock = max(now, self._clock or now)
             self._tick.restart()
         drafts = [JournalDraft(shard) for shard in range(self._settings.shards)]
-        results: Counter[tuple[str, str]] = Counter()
-        messages: list[Message] = []
-        for arrival in arrivals:
-            verdict = self._admit(arrival, drafts)
-            if isinstance(verdict, DeadLetter):
-                messages.append(Message(verdict.topic, encode(verdict), key=verdict.key))
-            results[arrival.record.partition.topic, _result(verdict)] += 1
+        messages, results = self._admit(arrivals, drafts)
         for shard, draft in enumerate(drafts):
             if self._clock is not None and self._clock != clock_before:
                 draft.move_to(self._clock.isoformat())
@@ -165,28 +187,53 @@ class Sequencer:
             messages += records
         self._offsets = self._merger.offsets()
         self._commit(messages)
+        if self._pace and arrivals:
+            self._pace.note_batch()
         self._has_changes_since_snapshot = True
         self._metrics.observe_sequencer(self._settings.clock, self._sequences)
         for labels, count in results.items():
             self._metrics.events.labels(*labels).inc(count)
 
-    def _admit(self, arrival: Arrival, drafts: Sequence[JournalDraft]) -> Entry | DeadLetter | None:
-        """Put an event in its shards' drafts. Only an admitted event moves the event clock."""
+    def _admit(
+        self, arrivals: Sequence[Arrival], drafts: Sequence[JournalDraft]
+    ) -> tuple[list[Message], Counter[tuple[str, str]]]:
+        """Put events in their shards' drafts. Returns the dead letters, and counts by topic and result."""
+        letters: list[Message] = []
+        results: list[tuple[str, str]] = []
+        places = {each: f"{self._settings.prefix}.{each}@" for each in self._merger.offsets()}
+        safe_until = self._lead.horizon(self._engine_time()) if self._clock else -math.inf
+        clock, time_text = None, ""
+        for arrival in arrivals:
+            partition, offset, raw = arrival.record
+            source = f"{places[partition]}{offset}"
+            verdict = self._judge(arrival, source, safe_until)
+            if isinstance(verdict, Entry):
+                if self._clock is not clock:
+                    clock, time_text = self._clock, time_to_text(self._clock) or ""
+                shard = self._directory.route(verdict.event)
+                for draft in drafts if shard is None else (drafts[shard],):
+                    draft.add(time_text, source, raw)
+                results.append((partition.topic, "admitted"))
+            elif verdict is None:
+                results.append((partition.topic, "repeat"))
+            else:
+                letters.append(Message(verdict.topic, encode(verdict), key=verdict.key))
+                results.append((partition.topic, "rejected"))
+        return letters, Counter(results)
+
+    def _judge(self, arrival: Arrival, source: str, safe_until: float) -> Entry | DeadLetter | None:
+        """Only an admitted event moves the event clock. No time up to `safe_until` is too far ahead."""
         stamped, record, event = arrival
-        source = f"{self._settings.prefix}.{record.partition}@{record.offset}"
         if isinstance(event, InvalidEvent):
             return DeadLetter.of_raw(record.value, source, event, self._clock)
-        if fault := self._lead.fault(stamped, self._engine_time()):
+        if stamped > safe_until and (fault := self._lead.fault(stamped, self._engine_time())):
             return DeadLetter.of_raw(record.value, source, fault, self._clock)
         time = self._clock
-        if time is None or (self._settings.clock == "event" and event.time > time):
+        if time is None or (self._follows_events and event.time > time):
             time = event.time
         verdict = self._admission.admit(Entry(event, source), time)
         if isinstance(verdict, Entry):
             self._clock = time
-            shard, time_text = self._directory.route(event), time.isoformat()
-            for draft in drafts if shard is None else (drafts[shard],):
-                draft.add(time_text, source, record.value)
         return verdict
 
     def _commit(self, messages: list[Message]) -> None:
@@ -198,9 +245,3 @@ class Sequencer:
     def _state(self, admission: bytes, directory: bytes) -> SequencerState:
         offsets = [(topic, number, offset) for (topic, number), offset in self._offsets.items()]
         return SequencerState(offsets, time_to_text(self._clock), self._sequences, admission, directory)
-
-
-def _result(verdict: Entry | DeadLetter | None) -> str:
-    if verdict is None:
-        return "repeat"
-    return "rejected" if isinstance(verdict, DeadLetter) else "admitted"

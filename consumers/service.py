@@ -1,5 +1,6 @@
 """The service: the chosen roles, their Redis, and their metrics and health, in one process."""
 
+import gc
 import signal
 import threading
 import time
@@ -27,6 +28,8 @@ from consumers.worker import ShardWorker
 from engine import warm_up
 
 ROLES = ("sequencer", "worker", "dispatcher")
+#: A batch makes objects by the hundred thousand. At Python's thresholds each would be walked several times.
+_COLLECTION_THRESHOLDS = (500_000, 2, 100)
 
 logger = structlog.get_logger()
 
@@ -171,7 +174,7 @@ class Service:
         self._roles.append(role)
 
     def _open_sequencer(self, _partition: int) -> Task:
-        return Sequencer(self._backend.log, self.settings, self.metrics)
+        return Sequencer(self._backend.log, self.settings, self.metrics, is_paced=True)
 
     def _open_worker(self, shard: int) -> Task:
         cache = ShardCache(shard, self._backend.redis, self.settings, self.metrics)
@@ -201,6 +204,7 @@ def run(settings: Settings, roles: Sequence[str] = ROLES, front: Front | None = 
             signal.signal(each, signal.SIG_DFL)
 
     configure_logging(settings.logging)
+    gc.set_threshold(*_COLLECTION_THRESHOLDS)
     with ExitStack() as stack:
         for number in signals:
             stack.callback(signal.signal, number, signal.signal(number, on_signal))

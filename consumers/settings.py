@@ -78,6 +78,7 @@ class Settings(BaseSettings):
     prefix: str = Field(default="margin", pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$")
     duplicate_window_days: float = Field(default=7, gt=0, le=36500)
     batch_events: int = Field(default=5000, ge=1)
+    batch_wait_seconds: float = Field(default=1, ge=0)
     tick_seconds: float = Field(default=1, gt=0)
     merge_wait_seconds: float = Field(default=5, ge=0)
     checkpoint_seconds: float = Field(default=30, ge=0)

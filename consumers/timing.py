@@ -1,7 +1,8 @@
 """The clocks that the roles read, so that a test or a simulation can supply its own."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ class Clocks(NamedTuple):
 
 
 SYSTEM_CLOCKS = Clocks()
+_REST_PER_SECOND_OF_WORK = 50
 
 
 class Interval:
@@ -34,3 +36,11 @@ class Interval:
 
     def restart(self) -> None:
         self._due = self._monotonic() + self._seconds
+
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        """Restart after the work, and for longer if it would otherwise take over 2% of the time."""
+        started = self._monotonic()
+        yield
+        now = self._monotonic()
+        self._due = now + max(self._seconds, (now - started) * _REST_PER_SECOND_OF_WORK)

@@ -153,11 +153,11 @@ class ShardWorker:
 
     def _summarise(self) -> None:
         """Visits every account, so it waits for its interval, unless the gauges show no account yet."""
-        houses = summarise(self._engine)
+        with self._summary.working():
+            houses = summarise(self._engine)
         self._metrics.observe_accounts(self._shard, houses)
         self._was_empty = not houses
         self._summary_sequence = self._progress.sequence
-        self._summary.restart()
 
     def _commit(self, messages: list[Message], progress: Progress) -> None:
         messages += [Message(SHARD_PROGRESS, chunk, self._shard) for chunk in to_chunks(progress)]
@@ -166,10 +166,10 @@ class ShardWorker:
         self._progress = progress
 
     def _save_checkpoint(self) -> None:
-        if self._progress.sequence > max(self._checkpoint_sequence, self._progress.snapshot_sequence):
-            self._cache.write_checkpoint(ShardSnapshot(self._progress, self._engine.snapshot()))
-            self._checkpoint_sequence = self._progress.sequence
-        self._checkpoint.restart()
+        with self._checkpoint.working():
+            if self._progress.sequence > max(self._checkpoint_sequence, self._progress.snapshot_sequence):
+                self._cache.write_checkpoint(ShardSnapshot(self._progress, self._engine.snapshot()))
+                self._checkpoint_sequence = self._progress.sequence
 
 
 def _demands(outputs: list[RawOutput]) -> int:

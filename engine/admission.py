@@ -41,6 +41,8 @@ class Admission:
         self._state = _State()
         self._new: dict[int, _Hour] = {}
         self._digests: dict[str, int] = {}
+        self._now: datetime | None = None
+        self._clock, self._hour = 0.0, 0
 
     @property
     def repeats(self) -> int:
@@ -49,9 +51,9 @@ class Admission:
     def admit(self, entry: Entry, now: datetime) -> Entry | DeadLetter | None:
         """The entry if it is new, `None` if it is an exact repeat, else a dead letter."""
         event, content = entry.event, digest(entry.event)
-        stamped, clock = event.time.timestamp(), now.timestamp()
-        if self._window is not None:
-            self._forget_before(int((clock - self._window.total_seconds()) // _HOUR))
+        if now is not self._now:
+            self._move_to(now)
+        stamped = event.time.timestamp()
         if (known := self._digests.get(event.id)) == content:
             self._state.repeats += 1
             return None
@@ -66,14 +68,21 @@ class Admission:
             )
         else:
             self._digests[event.id] = content
-            hour = int(max(stamped, clock) // _HOUR)
+            hour = int(stamped // _HOUR) if stamped > self._clock else self._hour
             for hours in (self._state.hours, self._new):
                 kept = hours.get(hour) or hours.setdefault(hour, _Hour())
                 kept.ids.append(event.id)
                 kept.digests.append(content)
-                kept.latest = max(kept.latest, stamped)
+                if stamped > kept.latest:
+                    kept.latest = stamped
             return entry
         return DeadLetter.of_raw(encode(event), entry.source, fault, now)
+
+    def _move_to(self, now: datetime) -> None:
+        self._now, self._clock = now, now.timestamp()
+        self._hour = int(self._clock // _HOUR)
+        if self._window is not None:
+            self._forget_before(int((self._clock - self._window.total_seconds()) // _HOUR))
 
     def _forget_before(self, limit: int) -> None:
         state = self._state

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
 from decimal import Context, Decimal
+from functools import lru_cache
 from hashlib import blake2b
 from typing import Annotated, Any
 
@@ -11,7 +12,7 @@ from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
 from schemas.catalog import EVENT_MODELS, SELECTORS
 from schemas.errors import InvalidEvent
-from schemas.events import Event, Price, Trade
+from schemas.events import Event, OpeningPosition, Price, Trade
 from schemas.fast_path import decode_usual
 from schemas.outputs import Margin, Output
 
@@ -30,7 +31,7 @@ def decode_event(raw: bytes) -> Event:
     """The event in one JSON object. Anything else raises `InvalidEvent`."""
     if len(raw) > MAX_EVENT_BYTES:
         raise InvalidEvent(None, f"the event has {len(raw):,} bytes; the limit is {MAX_EVENT_BYTES:,}")
-    if usual := decode_usual(raw):
+    if (usual := decode_usual(raw)) is not None:
         return usual
     try:
         fields = _JSON.decode(raw)
@@ -116,21 +117,26 @@ def _canonical(value: Any) -> Any:
     return value
 
 
-def _priced_text(event: Trade | Price, terms: str) -> bytes:
-    """The two frequent events are spelt out, which is much faster. A new field must be added here."""
+@lru_cache(maxsize=1 << 16)
+def _ratio(number: Decimal | None) -> str:
+    return "" if number is None else str(number.as_integer_ratio())
+
+
+def _priced_text(event: Trade | Price | OpeningPosition, terms: str) -> bytes:
+    """The frequent events are spelt out, which is much faster. A new field must be added here."""
     microseconds = (event.time - _EPOCH) // _MICROSECOND
-    return (
-        f"{event.id}\n{microseconds}\n{event.instrument}\n{event.price.as_integer_ratio()}\n{terms}".encode()
-    )
+    return f"{event.id}\n{microseconds}\n{event.instrument}\n{_ratio(event.price)}\n{terms}".encode()
 
 
 def digest(event: Event) -> int:
     """63 bits that stand for the content, whatever the key order, spelling of numbers or time offset."""
     if type(event) is Trade:
-        terms = f"{event.account}\n{event.side}\n{event.quantity.as_integer_ratio()}"
+        terms = f"{event.account}\n{event.side}\n{_ratio(event.quantity)}"
         text = _priced_text(event, terms)
     elif type(event) is Price:
         text = _priced_text(event, f"{event.kind}\n{event.business_date}\n{event.confirmed}")
+    elif type(event) is OpeningPosition:
+        text = _priced_text(event, f"{event.account}\nopening\n{_ratio(event.quantity)}")
     else:
         text = msgspec.json.encode(_canonical(event), order="sorted")
     return int.from_bytes(blake2b(text, digest_size=8).digest()) >> 1

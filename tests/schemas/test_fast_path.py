@@ -8,6 +8,7 @@ COMMON = {"id": "e", "time": "2024-02-06T08:00:00+01:00", "instrument": "F", "pr
 USUAL = [
     {"type": "trade", **COMMON, "account": "A", "side": "buy", "quantity": "1"},
     {"type": "price", **COMMON, "kind": "intraday"},
+    {"type": "opening_position", **COMMON, "account": "A", "quantity": "-3"},
 ]
 VALUES = [
     *(

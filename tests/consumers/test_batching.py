@@ -1,0 +1,92 @@
+import json
+from datetime import UTC, datetime
+from random import Random
+
+import pytest
+
+from consumers.backend import Backend
+from consumers.errors import ServiceError
+from consumers.formats import JournalRecord, Progress, pack, to_chunks, unpack
+from consumers.journal import JournalDraft, read_record
+from consumers.log import MAX_RECORD_BYTES, Message, Partition, Record
+from consumers.pacing import Pace
+from consumers.settings import load_settings
+from consumers.timing import Clocks, Interval
+from consumers.topics import JOURNAL, SHARD_PROGRESS, all_topics
+
+TIME = datetime(2024, 2, 6, tzinfo=UTC).isoformat()
+
+
+def journalled(entries):
+    draft = JournalDraft(0)
+    for source, raw in entries:
+        draft.add(TIME, source, raw)
+    values = [message.value for message in draft.messages(0, 0.0)]
+    assert all(len(value) < MAX_RECORD_BYTES + 100 for value in values)
+    return values
+
+
+def batches_in(values):
+    contents = [read_record(Record(Partition(JOURNAL), at, value), at) for at, value in enumerate(values)]
+    return [batch for content in contents for batch in content.batches]
+
+
+def test_a_batch_larger_than_a_record_stays_one_batch_if_it_deflates():
+    entries = [(f"trades/0@{at}", json.dumps({"id": at, "pad": "x" * 150}).encode()) for at in range(20_000)]
+    (batch,) = batches_in(journalled(entries))
+    assert (batch.time, batch.entries) == (TIME, entries)
+
+
+def test_a_batch_that_does_not_deflate_is_split_in_order():
+    random = Random(1)
+    entries = [(str(at), random.randbytes(250_000)) for at in range(11)]
+    batches = batches_in(journalled(entries))
+    assert [entry for batch in batches for entry in batch.entries] == entries
+    assert {batch.time for batch in batches} == {TIME}
+
+
+def test_a_deflated_batch_that_is_cut_short_is_refused():
+    (value,) = journalled([("source", b"x" * 200_000)] * 10)
+    content = unpack(value, JournalRecord, "here")
+    content.deflated = content.deflated[:-2]
+    with pytest.raises(ServiceError, match="journal/0@0 is damaged"):
+        batches_in([pack(content)])
+
+
+def test_costly_periodic_work_waits_longer():
+    now = [0.0]
+    interval = Interval(30, Clocks(monotonic=lambda: now[0]))
+    for cost, rest in ((0.25, 30), (2, 100)):
+        with interval.working():
+            now[0] += cost
+        now[0] += rest - 1
+        assert not interval.is_due
+        now[0] += 1
+        assert interval.is_due
+
+
+def test_the_sequencer_waits_for_a_busy_worker_but_not_for_ever(redis_url, tmp_path):
+    settings = load_settings(redis={"url": redis_url}, data_dir=tmp_path, prefix="pace")
+    backend, now = Backend(settings), [0.0]
+    backend.log.prepare(all_topics(settings.shards))
+    writer, pace = (
+        backend.log.writer("shard-0"),
+        Pace(backend.log, settings, Clocks(monotonic=lambda: now[0])),
+    )
+
+    def publish(sequence):
+        (chunk,) = to_chunks(Progress("lineage", 1, sequence=sequence))
+        writer.commit([Message(SHARD_PROGRESS, chunk, 0)])
+
+    assert pace.is_ready([5, 5], 0)  # no worker has been heard from
+    publish(4)
+    assert not pace.is_ready([5, 5], 0)
+    publish(5)
+    assert pace.is_ready([5, 5], 0)
+    assert not pace.is_ready([6, 6], 0)
+    now[0] += settings.batch_wait_seconds
+    assert pace.is_ready([6, 6], 0)
+    pace.note_batch()
+    assert not pace.is_ready([7, 7], 0)
+    for each in (pace, writer, backend):
+        each.close()
