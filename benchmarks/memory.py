@@ -10,6 +10,7 @@ import gc
 import tracemalloc
 from collections import Counter
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -67,11 +68,23 @@ def _sizes(path: str, state: dict[str, Any]) -> Iterator[tuple[str, int]]:
             yield f"{path}.{name}", len(msgspec.msgpack.encode(value))
 
 
+def _empty_bounded_caches() -> None:
+    """They take long to fill in a small market, which would look like a leak."""
+    cache_type = type(lru_cache(len))
+    for each in gc.get_objects():
+        if type(each) is cache_type and each.cache_parameters()["maxsize"] is not None:
+            each.cache_clear()
+    gc.collect()
+
+
 def _measure(trading: Trading, day: int) -> tuple[int, int]:
     trading.trade_until(day)
     gc.collect()
+    with_caches = tracemalloc.get_traced_memory()[0]
+    _empty_bounded_caches()
     traced, stored = tracemalloc.get_traced_memory()[0], trading.snapshot_bytes()
     print(f"day {day}: {trading.market.feed.count:,} events, {traced:,} bytes traced, {stored:,} stored")
+    print(f"  and {with_caches - traced:,} bytes in caches of fixed size")
     return traced, stored
 
 
