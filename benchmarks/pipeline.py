@@ -12,12 +12,13 @@ import tempfile
 import time
 import uuid
 from collections.abc import Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from statistics import median, quantiles
+from urllib.request import urlopen
 
 import msgspec
-from confluent_kafka import Consumer, TopicPartition
+from confluent_kafka import TopicPartition
 from confluent_kafka.admin import AdminClient
 from confluent_kafka.cimpl import NewTopic
 
@@ -26,7 +27,7 @@ from benchmarks.pipeline_load import PATIENCE_SECONDS, Schedule, Sending, Worklo
 from benchmarks.pipeline_peers import open_consumer, open_producer
 from consumers.client import Client
 from consumers.settings import load_settings
-from deploy.local_kafka import LocalKafka
+from deploy.local_kafka import HOST, LocalKafka, free_ports
 from schemas.events import TOPICS
 
 SETTINGS = {"shards": 2, "batch_events": 50_000}
@@ -41,11 +42,18 @@ def _start(command: Sequence[str | Path], resources: ExitStack) -> None:
     resources.callback(process.kill)
 
 
-def _from_now(bootstrap: str, topic: str) -> Consumer:
-    consumer = open_consumer(bootstrap, topic, 0)
-    _, end = consumer.get_watermark_offsets(TopicPartition(topic, 0), 30)
-    consumer.assign([TopicPartition(topic, 0, end)])
-    return consumer
+def _wait_for_one_partition_each(ports: Sequence[int]) -> None:
+    """The first worker to join is given every shard, until the group has shared them out."""
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while time.monotonic() < deadline:
+        with suppress(OSError):
+            answers = [urlopen(f"http://{HOST}:{port}/readyz", timeout=5).read() for port in ports]
+            if all(
+                len(held) == 1 for each in answers for held in msgspec.json.decode(each)["roles"].values()
+            ):
+                return
+        time.sleep(0.2)
+    raise TimeoutError("the service has not started")
 
 
 def _new_topics(bootstrap: str, *names: str) -> list[str]:
@@ -63,15 +71,17 @@ class Ours:
         self._bootstrap, self._workload, self._prefix = bootstrap, workload, f"bench-{uuid.uuid4().hex[:8]}"
         self._topics = {topic: f"{self._prefix}.{topic}" for topic in TOPICS}
         values = {**SETTINGS, "prefix": self._prefix, "data_dir": str(folder), "kafka.bootstrap": bootstrap}
-        values |= {"http.port": 0, "logging.level": "warning"}
+        values |= {"logging.level": "warning"}
         config = folder / "margin.toml"
         config.write_text("".join(f"{name} = {value!r}\n" for name, value in values.items()))
         settings = load_settings(config, kafka={"bootstrap": bootstrap}, prefix=self._prefix, data_dir=folder)
         self._client = resources.enter_context(Client(settings))
         self._producer = open_producer(bootstrap, is_transactional=True)
         margin = Path(sys.executable).with_name("margin")
-        for role in ["worker"] * settings.shards + ["sequencer"]:
-            _start([margin, "run", "--config", config, "--role", role], resources)
+        ports = free_ports(settings.shards + 1)
+        for role, port in zip(["worker"] * settings.shards + ["sequencer"], ports, strict=True):
+            _start([margin, "run", "--config", config, "--role", role, "--port", str(port)], resources)
+        _wait_for_one_partition_each(ports)
 
     def rate(self, sendings: Sequence[Sending]) -> float:
         """Events a second, until the last one shows in the committed outputs and in Redis."""
@@ -91,7 +101,8 @@ class Ours:
             schedule.replies.append(self._workload.payment(withdrawals[call["account"]]))
             return str(call["account"])
 
-        found = schedule.delays(sendings, _from_now(self._bootstrap, f"{self._prefix}.margin-calls"), called)
+        calls = open_consumer(self._bootstrap, f"{self._prefix}.margin-calls", from_now=True)
+        found = schedule.delays(sendings, calls, called)
         self._client.wait_until_processed(PATIENCE_SECONDS)
         return found
 
@@ -117,7 +128,7 @@ class Relay:
     def rate(self, sendings: Sequence[Sending]) -> float:
         """Only the end of the last topic is watched, so that reading it takes no core from the relay."""
         last = TopicPartition(self._last, 0)
-        with closing(open_consumer(self._bootstrap, self._last, 0)) as watcher:
+        with closing(open_consumer(self._bootstrap, self._last, from_now=True)) as watcher:
             watcher.unassign()
             before = watcher.get_watermark_offsets(last, 30)[1]
             started = send_backlog(self._producer, self._topics, sendings)
@@ -129,7 +140,7 @@ class Relay:
 
     def delays(self, sendings: Sequence[Sending], rate: float) -> list[float]:
         probes = {each.raw: each.probe for each in sendings if each.probe}
-        answers = _from_now(self._bootstrap, self._last)
+        answers = open_consumer(self._bootstrap, self._last, from_now=True)
         return Schedule(self._bootstrap, self._topics, rate).delays(sendings, answers, probes.get)
 
 

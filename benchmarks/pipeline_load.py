@@ -127,7 +127,11 @@ class Schedule:
         self, sendings: Sequence[Sending], answers: Consumer, answered: Callable[[bytes], str | None]
     ) -> list[float]:
         """Seconds from each probe to the record in `answers` for which `answered` gives its account."""
-        started, seen = time.perf_counter() + 0.2, dict[str, float]()
+        (topic, first, _), *sendings = sendings  # untimed, so that no client is still connecting
+        self._producer.produce(self._topics[topic], first, None, 0)
+        self._producer.flush()
+        answers.consume(10_000, 1)
+        started, seen = time.perf_counter(), dict[str, float]()
         due = {each.probe: started + place / self._rate for place, each in enumerate(sendings) if each.probe}
         sender = threading.Thread(target=self._send, args=(sendings, started))
         sender.start()

@@ -15,7 +15,7 @@ import msgspec
 from confluent_kafka import Consumer, Producer, TopicPartition
 
 
-def open_consumer(bootstrap: str, topic: str, offset: int) -> Consumer:
+def open_consumer(bootstrap: str, topic: str, *, from_now: bool = False) -> Consumer:
     """A reader of committed records, with the fetch settings of the service's own."""
     consumer = Consumer(
         {
@@ -28,6 +28,7 @@ def open_consumer(bootstrap: str, topic: str, offset: int) -> Consumer:
             "fetch.queue.backoff.ms": 10,
         }
     )
+    offset = consumer.get_watermark_offsets(TopicPartition(topic, 0), 30)[1] if from_now else 0
     consumer.assign([TopicPartition(topic, 0, offset)])
     return consumer
 
@@ -51,7 +52,7 @@ def open_producer(bootstrap: str, *, is_transactional: bool) -> Producer:
 
 def relay(bootstrap: str, source: str, target: str, batch_events: int) -> None:
     """Parse each event's JSON and pass it on. A batch and its offsets are one transaction."""
-    consumer, producer = open_consumer(bootstrap, source, 0), open_producer(bootstrap, is_transactional=True)
+    consumer, producer = open_consumer(bootstrap, source), open_producer(bootstrap, is_transactional=True)
     producer.list_topics(target, 30)
     decode, group = msgspec.json.Decoder().decode, consumer.consumer_group_metadata()
     gc.disable()
