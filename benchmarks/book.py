@@ -160,6 +160,10 @@ class Book:
 
     def accounts(self) -> Iterator[bytes]:
         """Each account with its opening positions, and collateral enough that calls stay rare."""
+        return map(self._encode, self.account_fields())
+
+    def account_fields(self) -> Iterator[Fields]:
+        """What `accounts` encodes, without ids and times."""
         random, houses = self._random, [house for house, share in HOUSE_SHARES.items() for _ in range(share)]
         ranked = {key: random.sample(listed, len(listed)) for key, listed in self.series.items()}
         for number in range(self._per_copy * self._copies):
@@ -169,13 +173,9 @@ class Book:
                 "PLN" if house == "irgit" else "EUR",
                 min(len(listed), POSITIONS + 4 + (number % 20 < 7)),
             )
-            yield self._encode(
-                {"type": "account", "account": name, "member": name, "house": house, "currency": currency}
-            )
+            yield {"type": "account", "account": name, "member": name, "house": house, "currency": currency}
             balance = "1000000" if number % 200 == 199 else "100000000000"
-            yield self._encode(
-                {"type": "collateral", "account": name, "currency": currency, "balance": balance}
-            )
+            yield {"type": "collateral", "account": name, "currency": currency, "balance": balance}
             held: dict[str, Series] = {}
             while len(held) < size:
                 series = listed[int(len(listed) * random.random() ** 2)]
@@ -186,9 +186,7 @@ class Book:
                     "quantity": str(random.choice([-1, 1]) * random.randint(1, 50)),
                     "price": f"{series.price:.2f}",
                 }
-                yield self._encode(
-                    {"type": "opening_position", "account": name, "instrument": series.name, **terms}
-                )
+                yield {"type": "opening_position", "account": name, "instrument": series.name, **terms}
 
     def trade(self, account: str, time: datetime | None = None) -> bytes:
         random = self._random

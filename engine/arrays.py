@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.fx import FxTable
 from engine.house import OUT_OF_RANGE, Ints
-from engine.kernels import INT, MATRIX, VECTOR, kernel
+from engine.kernels import INT, MATRIX, VECTOR, kernel, step
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -37,15 +37,6 @@ def grown(array: Ints, rows: int) -> Ints:
     longer = zeros(max(rows, 2 * len(array)), *array.shape[1:])
     longer[: len(array)] = array
     return longer
-
-
-def take_rows(touched: set[int], flags: Ints) -> Ints:
-    """The rows that are in `touched` or flagged, ascending. Both are cleared."""
-    flags[list(touched)] = 1
-    touched.clear()
-    rows = np.flatnonzero(flags)
-    flags[rows] = 0
-    return rows
 
 
 class Index(Generic[Key]):
@@ -124,7 +115,7 @@ class Jagged:
         return self.pool[start : start + size]
 
 
-@kernel()
+@step
 def append(extents: Ints, key: int) -> int:
     """The place in the pool of a new row of `key`, for which room has been reserved."""
     extents[key, SIZE] += 1
@@ -139,7 +130,7 @@ def _extend(pool: Ints, extents: Ints, keys: Ints, rows: Ints) -> None:
             pool[place, column] = rows[each, column]
 
 
-@kernel()
+@step
 def _move(source: Ints, target: Ints, extent: Ints, start: int) -> None:
     for row in range(extent[SIZE]):
         for column in range(source.shape[1]):

@@ -6,11 +6,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from engine.arrays import Index, grown, take_rows, zeros
+from engine.arrays import Index, grown, zeros
 from engine.cells import ROW, Cells
 from engine.figure import Figure
 from engine.house import OUT_OF_RANGE, Context, Ints
 from engine.lot_house import Book, LotHouse
+from engine.marks import Marks
 
 
 class CellHouse(LotHouse):
@@ -22,7 +23,7 @@ class CellHouse(LotHouse):
         super().__init__(context, book)
         self.numbers: Index[str] = Index()
         self.cells = Cells()
-        self.flags = zeros(16)
+        self.moved_rows = Marks()
         self.columns = zeros(16, len(self.components))
         self._foreign: list[int] = []
 
@@ -32,7 +33,7 @@ class CellHouse(LotHouse):
 
     @abstractmethod
     def margin_rows(self, rows: Ints) -> None:
-        """Works out `columns` for these accounts, and flags every row that it writes. Cell is row."""
+        """Works out `columns` for these accounts, and adds every row that it writes to `moved_rows`."""
 
     @abstractmethod
     def figures(self, account: str) -> list[Figure]:
@@ -40,10 +41,8 @@ class CellHouse(LotHouse):
 
     def open_account(self, account: str, currency: str) -> None:
         super().open_account(account, currency)
-        self.flags, self.columns = (
-            grown(self.flags, len(self.accounts)),
-            grown(self.columns, len(self.accounts)),
-        )
+        self.moved_rows.ensure(len(self.accounts))
+        self.columns = grown(self.columns, len(self.accounts))
         self.cells.open(self.rows[account], 0)
         if currency != self.currency:
             self._foreign.append(self.rows[account])
@@ -64,7 +63,7 @@ class CellHouse(LotHouse):
         self.prepare()
         if len(stale := cells.take_stale()):
             self.margin_rows(cells.table[stale, ROW])
-        rows = take_rows(self.touched, self.flags)
+        rows = self.moved_rows.take(self.touched)
         columns = self.columns[rows]
         if self._foreign:
             columns[np.isin(rows, self._foreign)] = OUT_OF_RANGE

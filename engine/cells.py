@@ -7,18 +7,20 @@ import numpy as np
 
 from engine.arrays import SIZE, START, Index, Jagged, append, clamp, grown, zeros
 from engine.house import OUT_OF_RANGE, Ints
-from engine.kernels import MATRIX, VECTOR, kernel
+from engine.kernels import MATRIX, kernel
+from engine.marks import Marks, mark_listed
 
 #: A position, listed under its cell: the series, net lots, and lots times price in millionths.
 SERIES, NET, COST = range(3)
-#: A cell: its account's row, its group, and whether it has to be worked out again.
-ROW, GROUP, STALE = range(3)
+#: A cell: its account's row, and its group.
+ROW, GROUP = range(2)
 
 
 class Cells:
     def __init__(self) -> None:
         self._numbers: Index[tuple[int, int]] = Index()
-        self.table = zeros(16, 3)
+        self.table = zeros(16, 2)
+        self._stale = Marks()
         self.positions = Jagged(3)
         self.of_account = Jagged(1)
         self._of_series = Jagged(1)
@@ -43,8 +45,9 @@ class Cells:
         if len(self) > self._listed:
             new = np.array(self._numbers.since(self._listed), np.int64)
             self.table = grown(self.table, len(self))
-            self.table[self._listed : len(self), :STALE] = new
-            self.table[self._listed : len(self), STALE] = 1
+            self.table[self._listed : len(self)] = new
+            self._stale.ensure(len(self))
+            self._stale.add(np.arange(self._listed, len(self)))
             self.positions.ensure(len(self))
             self.of_account.extend(new[:, ROW], np.arange(self._listed, len(self))[:, None])
             self._listed = len(self)
@@ -53,26 +56,22 @@ class Cells:
             self.positions.reserve(changes[:, 0])
             opened = changes[_set_positions(changes, self.positions.pool, self.positions.extents) == 1]
             self._of_series.extend(opened[:, 1], opened[:, :1])
-            self.table[changes[:, 0], STALE] = 1
+            self._stale.add(changes[:, 0])
 
     def mark_holders(self, series: Ints) -> None:
-        _mark(series, self._of_series.pool, self._of_series.extents, self.table)
+        mark_listed(self._stale.table, series, self._of_series.pool, self._of_series.extents)
 
     def mark_foreign(self, series: Ints, series_currencies: Ints, account_currencies: Ints) -> None:
         """Marks those holders of `series` whose account is kept in another currency."""
         for each in series.tolist():
             cells = self._of_series.rows(each)[:, 0]
-            self.table[
-                cells[account_currencies[self.table[cells, ROW]] != series_currencies[each]], STALE
-            ] = 1
+            self._stale.add(cells[account_currencies[self.table[cells, ROW]] != series_currencies[each]])
 
     def mark_all(self) -> None:
-        self.table[: len(self), STALE] = 1
+        self._stale.add(np.arange(self._listed))
 
     def take_stale(self) -> Ints:
-        stale = np.flatnonzero(self.table[:, STALE])
-        self.table[stale, STALE] = 0
-        return stale
+        return self._stale.take()
 
 
 @kernel(MATRIX, MATRIX, MATRIX)
@@ -90,10 +89,3 @@ def _set_positions(changes: Ints, positions: Ints, extents: Ints) -> Ints:
         positions[place, SERIES] = series
         positions[place, NET], positions[place, COST] = changes[each, 2], changes[each, 3]
     return opened
-
-
-@kernel(VECTOR, MATRIX, MATRIX, MATRIX)
-def _mark(series: Ints, holders: Ints, extents: Ints, table: Ints) -> None:
-    for each in series:
-        for place in range(extents[each, START], extents[each, START] + extents[each, SIZE]):
-            table[holders[place, 0], STALE] = 1

@@ -7,6 +7,7 @@ import numba
 import numpy as np
 
 from engine.house import OUT_OF_RANGE
+from engine.lanes import Lanes, floor_times, repeat
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,14 +24,19 @@ def kernel(*argument_types: str) -> Callable[[Function], Function]:
     return cast(Callable[[Function], Function], numba.njit(*signatures, cache=True, nogil=True))
 
 
-@kernel()
+def step(function: Function) -> Function:
+    """A part of kernels that allocates nothing. It is inlined, and counts no references to its arrays."""
+    return cast(Function, numba.njit(nogil=True, forceinline=True, _nrt=False)(function))
+
+
+@step
 def divide(amount: int, divisor: int) -> int:
     """`amount / divisor`, rounded half away from zero; `divisor` is positive."""
     whole = (abs(amount) + divisor // 2) // divisor
     return whole if amount >= 0 else -whole
 
 
-@kernel()
+@step
 def scale(amount: int, numerator: int, denominator: int) -> int:
     """`amount * numerator / denominator`, exact and rounded half away from zero, or ±`OUT_OF_RANGE`.
 
@@ -39,7 +45,10 @@ def scale(amount: int, numerator: int, denominator: int) -> int:
     `denominator` is positive and below 2**56.
     """
     sign = 1 if (amount >= 0) == (numerator >= 0) else -1
-    estimate = float(abs(amount)) * float(abs(numerator)) / float(denominator)
+    size = float(abs(amount)) * float(abs(numerator))
+    if size < 2.0**62:
+        return sign * min(divide(abs(amount * numerator), denominator), OUT_OF_RANGE)
+    estimate = size / float(denominator)
     if estimate >= OUT_OF_RANGE:
         return sign * OUT_OF_RANGE
     quotient = np.int64(estimate)
@@ -48,7 +57,23 @@ def scale(amount: int, numerator: int, denominator: int) -> int:
     return sign * int(quotient + (remainder + denominator // 2) // denominator)
 
 
-@kernel()
+@step
+def portion(amounts: Lanes, part: int, whole: int) -> Lanes:
+    """`scale` in every lane, for `0 <= part <= whole <= 2**55` and amounts of at most that size.
+
+    A second estimate, of the remainder's quotient, comes within one. `>> 63` is -1 where a lane is negative.
+    """
+    signs = amounts >> 63
+    sizes = (amounts ^ signs) - signs
+    quotients = floor_times(sizes, part / whole)
+    remainders = sizes * part - quotients * whole + whole // 2
+    more = floor_times(remainders, 1 / whole)
+    remainders = remainders - more * whole
+    quotients = quotients + more + (remainders >> 63) - ((repeat(whole - 1) - remainders) >> 63)
+    return (quotients ^ signs) - signs
+
+
+@step
 def add(running: int, amount: int) -> int:
     """A sum that stays `OUT_OF_RANGE` once either side has been."""
     if abs(running) >= OUT_OF_RANGE or abs(amount) >= OUT_OF_RANGE:

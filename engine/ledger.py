@@ -1,5 +1,6 @@
 """Derivative positions, as lots that remember the day and price they stand at."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import date
 from decimal import Decimal
@@ -48,11 +49,11 @@ class Ledger:
 
     def __init__(self, positions: Positions) -> None:
         self._positions = positions
-        self._holders: dict[str, set[str]] = {}
+        self._holders: defaultdict[str, set[str]] = defaultdict(set)
         self._gross: dict[str, int] = {}
         self._totals: dict[tuple[str, str], tuple[int, Decimal]] = {}
         for lot in self.all_lots():
-            self._holders.setdefault(lot.instrument, set()).add(lot.account)
+            self._holders[lot.instrument].add(lot.account)
             self._gross[lot.account] = self._gross.get(lot.account, 0) + abs(lot.quantity)
 
     def check_room(self, account: str, lots: int) -> None:
@@ -65,7 +66,7 @@ class Ledger:
         held = self._positions.get(account) or self._positions.setdefault(account, {})
         if (lots := held.get(instrument)) is None:
             held[instrument] = {_shared(lot.day, lot.price, str(lot.price)): quantity}
-            self._holders.setdefault(instrument, set()).add(account)
+            self._holders[instrument].add(account)
             self._gross[account] = self._gross.get(account, 0) + abs(quantity)
             return True
         key = (lot.day, lot.price)
@@ -101,7 +102,8 @@ class Ledger:
         return self._positions.get(account, {})
 
     def lots(self, account: str, instrument: str) -> list[Lot]:
-        lots = self.held(account).get(instrument, {})
+        if not (lots := self.held(account).get(instrument)):
+            return []
         return [Lot(account, instrument, day, price, quantity) for (day, price), quantity in lots.items()]
 
     def net(self, account: str, instrument: str) -> int:

@@ -77,7 +77,8 @@ class LotHouse(House):
         self.ledger.check_room(event.account, lots)
         if self.stored.openings.get(key, event.time) <= event.time:
             self.stored.openings[key] = event.time
-            self.remove(lot for lot in self.ledger.lots(*key) if self.is_carried(lot))
+            if event.instrument in self.ledger.held(event.account):
+                self.remove(lot for lot in self.ledger.lots(*key) if self.is_carried(lot))
             self.add(Lot(*key, CARRIED, price, lots))
 
     def is_carried(self, lot: Lot) -> bool:

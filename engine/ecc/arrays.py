@@ -1,17 +1,21 @@
-"""The array path for futures: variation margin and scenario sums, moved by each change."""
+"""The array path for futures: a change moves variation margin, and rescans only the accounts it reaches."""
 
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
 import numpy as np
 
-from engine.arrays import Index, Jagged, Rates, grown, take_rows, zeros
+from engine.arrays import Index, Jagged, Rates, grown, table, zeros
 from engine.ecc import kernels
 from engine.ecc.spreads import Spreads
 from engine.fx import FxTable
 from engine.house import Ints
 from engine.ledger import Lot
+from engine.marks import Marks, mark_listed
+from engine.threads import share
 from schemas.houses.ecc import EccInstrument
+
+_ACCOUNTS_A_THREAD = 1000
 
 
 class FuturesArrays:
@@ -24,23 +28,24 @@ class FuturesArrays:
         self._commodities: Index[str] = Index()
         self._sizes: list[Decimal] = []
         self._contracts = zeros(16, kernels.RISK + 16)
-        self._commodity_currencies = zeros(16)
-        self._accounts = zeros(16, 3)
-        self._flags = zeros(16)
+        self._accounts = zeros(16, 2)
+        self._stale, self._moved = Marks(), Marks()  # accounts to scan again, and those only revalued
         self._links: tuple[Ints, Ints] | None = None
-        self._new_values: dict[int, Decimal] = {}
-        self._new_risk: dict[int, Sequence[int]] = {}
+        self._new_values: dict[int, int] = {}
+        self._new_risk: list[int] = []
         self.clear_lots()
 
     def clear_lots(self) -> None:
         """Closed lots stay in the arrays as two opposite rows, until all are cleared and added again."""
-        self._lots, self._cells, self._sums = Jagged(4), Jagged(1), Jagged(16)
+        self._lots, self._positions = Jagged(3), Jagged(3)
         self._variation = zeros(len(self._accounts), 0)
         self._new_lots: list[tuple[int, int, int, int]] = []
-        self._accounts[:, kernels.STALE] = 1
+        self._accounts[:, kernels.INITIAL] = 0
 
     def open_account(self, row: int, currency: str) -> None:
-        self._accounts, self._flags = grown(self._accounts, row + 1), grown(self._flags, row + 1)
+        self._accounts = grown(self._accounts, row + 1)
+        self._stale.ensure(row + 1)
+        self._moved.ensure(row + 1)
         self._accounts[row, kernels.OWN_CURRENCY] = self._rates.number(currency)
 
     def define(self, instrument: EccInstrument, combined_commodity: str) -> None:
@@ -49,8 +54,6 @@ class FuturesArrays:
         self._sizes.append(instrument.contract_size * kernels.VALUE_UNITS)
         self._contracts = grown(self._contracts, number + 1)
         self._contracts[number, : kernels.PRICED] = commodity, currency, instrument.kind == "option"
-        self._commodity_currencies = grown(self._commodity_currencies, commodity + 1)
-        self._commodity_currencies[commodity] = currency
         self._links = None
 
     def add(self, row: int, lot: Lot) -> None:
@@ -58,14 +61,17 @@ class FuturesArrays:
         self._new_lots.append((row, number, lot.quantity, int(lot.price * self._sizes[number])))
 
     def set_price(self, instrument: str, price: Decimal) -> None:
-        self._new_values[self._numbers.numbers[instrument]] = price
+        number = self._numbers.numbers[instrument]
+        self._new_values[number] = int(price * self._sizes[number])
 
     def set_risk_array(self, instrument: str, losses: Sequence[int]) -> None:
-        self._new_risk[self._numbers.numbers[instrument]] = losses
+        number = self._numbers.numbers[instrument]
+        self._contracts[number, kernels.RISK :] = losses
+        self._new_risk.append(number)
 
     def spreads_changed(self, rows: Iterable[int]) -> None:
         self._links = None
-        self._rescan(list(rows))
+        self._stale.add(list(rows))
 
     def fx_moved(self, one: str, other: str) -> None:
         self._rates.refresh(one, other)
@@ -74,75 +80,47 @@ class FuturesArrays:
         for source, target in ((one, other), (other, one)):
             for number in np.flatnonzero(currencies == self._rates.known(source)):
                 rows = self._lots.rows(int(number))[:, kernels.ROW]
-                self._rescan(rows[self._accounts[rows, kernels.OWN_CURRENCY] == self._rates.known(target)])
-
-    def _rescan(self, rows: Ints | list[int]) -> None:
-        self._accounts[rows, kernels.STALE] = self._flags[rows] = 1
+                self._stale.add(rows[self._accounts[rows, kernels.OWN_CURRENCY] == self._rates.known(target)])
 
     def take_margins(self, touched: set[int]) -> tuple[Ints, Ints]:
         """The rows touched here or by the caller, with variation margin, option value and SPAN in cents."""
         self._apply_changes()
-        rows = take_rows(touched, self._flags)
+        if len(stale := self._stale.take()):
+            self._scan(stale)
+            self._moved.add(stale)
+        rows, rates = self._moved.take(touched), self._rates.table
         if not len(rows):
             return rows, zeros(0, 3)
-        self._links = self._links or self._spreads.links(self._commodities.numbers)
-        cells, sums, rates = self._cells, self._sums, self._rates.table
-        currencies = self._commodity_currencies[: len(self._commodities)]
-        kernels.scan_accounts(
-            rows,
-            self._accounts,
-            cells.pool,
-            cells.extents,
-            sums.pool,
-            sums.extents,
-            currencies,
-            rates,
-            *self._links,
-        )
         variation = kernels.convert_variation(rows, self._accounts, self._variation, rates, len(self._rates))
         return rows, np.column_stack([variation, self._accounts[rows, kernels.INITIAL]])
 
+    def _scan(self, rows: Ints) -> None:
+        links = self._links = self._links or self._spreads.links(self._commodities.numbers)
+        held = self._accounts, self._positions.pool, self._positions.extents
+        market = self._contracts, self._rates.table, *links
+        share(lambda part: kernels.scan_accounts(part, *held, *market), rows, _ACCOUNTS_A_THREAD)
+
     def _apply_changes(self) -> None:
         self._fit()
-        lots, cells, sums = self._lots, self._cells, self._sums
+        lots, positions = self._lots, self._positions
         if self._new_values:
-            values = [
-                (number, int(price * self._sizes[number])) for number, price in self._new_values.items()
-            ]
-            self._new_values = {}
+            values, self._new_values = table(list(self._new_values.items()), 2), {}
             kernels.reprice(
-                np.array(values, np.int64),
-                self._contracts,
-                lots.pool,
-                lots.extents,
-                self._variation,
-                self._flags,
+                values, self._contracts, lots.pool, lots.extents, self._variation, self._moved.table
             )
         if self._new_risk:
-            arrays = np.array([(number, *losses) for number, losses in self._new_risk.items()], np.int64)
-            self._new_risk = {}
-            kernels.replace_risk(
-                arrays,
-                self._contracts,
-                lots.pool,
-                lots.extents,
-                sums.pool,
-                sums.extents,
-                self._accounts,
-                self._flags,
-            )
+            numbers, self._new_risk = np.array(self._new_risk, np.int64), []
+            mark_listed(self._stale.table, numbers, lots.pool, lots.extents)
         if self._new_lots:
             new, self._new_lots = np.array(self._new_lots, np.int64), []
             lots.reserve(new[:, 1])
-            cells.reserve(new[:, 0])
-            sums.reserve(new[:, 0])
-            pools = (lots.pool, lots.extents, cells.pool, cells.extents, sums.pool, sums.extents)
-            kernels.add_lots(new, self._contracts, *pools, self._accounts, self._variation, self._flags)
+            positions.reserve(new[:, 0])
+            pools = lots.pool, lots.extents, positions.pool, positions.extents
+            kernels.add_lots(new, self._contracts, *pools, self._variation, self._stale.table)
 
     def _fit(self) -> None:
         self._lots.ensure(len(self._contracts))
-        self._cells.ensure(len(self._accounts))
-        self._sums.ensure(len(self._accounts))
+        self._positions.ensure(len(self._accounts))
         rows, columns = self._variation.shape
         if (rows, columns) != (len(self._accounts), 2 * len(self._rates)):
             more = ((0, len(self._accounts) - rows), (0, 2 * len(self._rates) - columns))

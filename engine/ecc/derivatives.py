@@ -178,7 +178,8 @@ class DerivativesBook:
             raise Unknown("a settlement price of", event.instrument)
         check_price(contract, price)
         carried = [lot for lot in self.ledger.lots(*key) if lot.day == CARRIED]
-        self.ledger.check_room(event.account, max(0, abs(lots) - sum(abs(lot.quantity) for lot in carried)))
+        replaced = sum(abs(lot.quantity) for lot in carried) if carried else 0
+        self.ledger.check_room(event.account, max(0, abs(lots) - replaced))
         if self._state.openings.get(key, event.time) <= event.time:
             self._state.openings[key] = event.time
             self.closing.replace(carried, Lot(*key, CARRIED, price, lots))

@@ -1,12 +1,17 @@
 """The kernels behind `FuturesArrays`. `variation` and `scan` say the same in readable form."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from engine.arrays import SIZE, START, append
 from engine.ecc.scan import RISK_UNITS
 from engine.ecc.spreads import RATE_UNITS
 from engine.house import OUT_OF_RANGE, Ints
-from engine.kernels import CUBE, INT, MATRIX, VECTOR, add, divide, kernel, scale
+from engine.kernels import CUBE, INT, MATRIX, VECTOR, add, divide, kernel, scale, step
+from engine.lanes import lane, largest, load, repeat
+from engine.marks import mark
+
+Flags = NDArray[np.int8]
 
 VALUE_UNITS = 10**8  # of the currency, for the value of a lot
 
@@ -14,176 +19,193 @@ VALUE_UNITS = 10**8  # of the currency, for the value of a lot
 COMMODITY, CURRENCY, IS_OPTION, PRICED, VALUE, RISK = range(6)
 #: An account's valuation has two columns a currency: variation margin in cents, and options in 1/10,000.
 OPTION_UNITS = 10**4
-#: A lot, listed under its contract: the account, its cell there, quantity, and value at its price.
-ROW, CELL, QUANTITY, BASIS = range(4)
-#: An account: its currency, its initial margin, and whether that has to be worked out again.
-OWN_CURRENCY, INITIAL, STALE = range(3)
+#: A lot, listed under its contract: the account, quantity, and value at its price.
+ROW, QUANTITY, BASIS = range(3)
+#: A position, listed under its account in order of combined commodity: that, the contract, and net lots.
+CONTRACT, NET = range(1, 3)
+#: An account: its currency and its initial margin.
+OWN_CURRENCY, INITIAL = range(2)
 #: A link, listed under one leg of a spread and sorted by the other: that leg, the spread's rank and rate.
 OTHER, RANK, RATE = range(3)
 
 
-@kernel()
-def _loss(contract: Ints, basis: int, value: int) -> int:
-    if contract[IS_OPTION]:
+@step
+def _loss(is_option: int, basis: int, value: int) -> int:
+    if is_option:
         return divide(-value, VALUE_UNITS // OPTION_UNITS)
     return divide(basis - value, VALUE_UNITS // 100)
 
 
-@kernel()
-def _variation(contract: Ints, basis: int) -> int:
-    return _loss(contract, basis, contract[VALUE]) if contract[PRICED] else 0
+@step
+def _position(positions: Ints, extents: Ints, row: int, commodity: int, contract: int) -> int:
+    """The place of an account's position, which is opened flat if it is new."""
+    first = extents[row, START]
+    for place in range(first, first + extents[row, SIZE]):
+        if positions[place, CONTRACT] == contract:
+            return place
+    place = append(extents, row)
+    while place > first and positions[place - 1, COMMODITY] > commodity:
+        for column in range(NET + 1):
+            positions[place, column] = positions[place - 1, column]
+        place -= 1
+    positions[place, COMMODITY], positions[place, CONTRACT], positions[place, NET] = commodity, contract, 0
+    return place
 
 
-@kernel(*[MATRIX] * 10, VECTOR)
+@kernel(*[MATRIX] * 8)
 def add_lots(
     new: Ints,
     contracts: Ints,
     lots: Ints,
     lot_extents: Ints,
-    cells: Ints,
-    cell_extents: Ints,
-    sums: Ints,
-    sum_extents: Ints,
-    accounts: Ints,
+    positions: Ints,
+    extents: Ints,
     variation: Ints,
-    flags: Ints,
+    stale: Ints,
 ) -> None:
-    """Each row of `new` (account, contract, quantity, basis) adds to one cell's scenario sums."""
+    """Each row of `new` (account, contract, quantity, basis) moves one position and its variation margin."""
     for each in range(len(new)):
         row, number, quantity, basis = new[each, 0], new[each, 1], new[each, 2], new[each, 3]
-        contract, first, cell = contracts[number], cell_extents[row, START], 0
-        while cell < cell_extents[row, SIZE] and cells[first + cell, 0] != contract[COMMODITY]:
-            cell += 1
-        if cell == cell_extents[row, SIZE]:
-            cells[append(cell_extents, row), 0] = contract[COMMODITY]
-            append(sum_extents, row)
-        for scenario in range(16):
-            sums[sum_extents[row, START] + cell, scenario] += quantity * contract[RISK + scenario]
-        lot = lots[append(lot_extents, number)]
-        lot[ROW], lot[CELL], lot[QUANTITY], lot[BASIS] = row, cell, quantity, basis
-        variation[row, 2 * contract[CURRENCY] + contract[IS_OPTION]] += quantity * _variation(contract, basis)
-        accounts[row, STALE] = flags[row] = 1
+        contract = contracts[number]
+        positions[_position(positions, extents, row, contract[COMMODITY], number), NET] += quantity
+        lot = append(lot_extents, number)
+        lots[lot, ROW], lots[lot, QUANTITY], lots[lot, BASIS] = row, quantity, basis
+        if contract[PRICED]:
+            loss = _loss(contract[IS_OPTION], basis, contract[VALUE])
+            variation[row, 2 * contract[CURRENCY] + contract[IS_OPTION]] += quantity * loss
+        mark(stale, row)
 
 
-@kernel(MATRIX, MATRIX, MATRIX, MATRIX, MATRIX, VECTOR)
+@kernel(*[MATRIX] * 6)
 def reprice(
-    values: Ints, contracts: Ints, lots: Ints, lot_extents: Ints, variation: Ints, flags: Ints
+    values: Ints, contracts: Ints, lots: Ints, lot_extents: Ints, variation: Ints, moved: Ints
 ) -> None:
     """Each row of `values` (contract, value of a lot) moves the variation margin of its holders."""
     for each in range(len(values)):
         number, value = values[each, 0], values[each, 1]
         contract, first = contracts[number], lot_extents[number, START]
+        is_option, was_priced, before = contract[IS_OPTION], contract[PRICED], contract[VALUE]
+        column, basis, move = 2 * contract[CURRENCY] + is_option, 0, 0
         for lot in range(first, first + lot_extents[number, SIZE]):
-            basis, row = lots[lot, BASIS], lots[lot, ROW]
-            move = _loss(contract, basis, value) - _variation(contract, basis)
-            variation[row, 2 * contract[CURRENCY] + contract[IS_OPTION]] += lots[lot, QUANTITY] * move
-            flags[row] = 1
+            if lot == first or lots[lot, BASIS] != basis:  # carried lots all stand at one price
+                basis = lots[lot, BASIS]
+                move = _loss(is_option, basis, value) - was_priced * _loss(is_option, basis, before)
+            variation[lots[lot, ROW], column] += lots[lot, QUANTITY] * move
+            mark(moved, lots[lot, ROW])
         contract[PRICED], contract[VALUE] = 1, value
 
 
-@kernel(*[MATRIX] * 7, VECTOR)
-def replace_risk(
-    arrays: Ints,
-    contracts: Ints,
-    lots: Ints,
-    lot_extents: Ints,
-    sums: Ints,
-    sum_extents: Ints,
-    accounts: Ints,
-    flags: Ints,
-) -> None:
-    """Each row of `arrays` (contract, risk array) moves the scenario sums of its holders."""
-    change = np.empty(16, np.int64)
-    for each in range(len(arrays)):
-        number = arrays[each, 0]
-        for scenario in range(16):
-            change[scenario] = arrays[each, 1 + scenario] - contracts[number, RISK + scenario]
-            contracts[number, RISK + scenario] = arrays[each, 1 + scenario]
-        first = lot_extents[number, START]
-        for lot in range(first, first + lot_extents[number, SIZE]):
-            row = lots[lot, ROW]
-            cell = sum_extents[row, START] + lots[lot, CELL]
-            for scenario in range(16):
-                sums[cell, scenario] += lots[lot, QUANTITY] * change[scenario]
-            accounts[row, STALE] = flags[row] = 1
-
-
-@kernel()
+@step
 def _convert(amount: int, rates: Ints, source: int, target: int) -> int:
     return amount if source == target else scale(amount, rates[source, target, 0], rates[source, target, 1])
 
 
-@kernel()
-def _credit(longs: Ints, shorts: Ints, left: Ints, is_short: Ints, links: Ints, link_starts: Ints) -> int:
-    """Finds the spreads among the commodities held, at a cost that does not grow with the table."""
-    found = [(0, 0, 0) for _ in range(0)]  # empty, and of a type that numba can see
+@step
+def _first_link_from(links: Ints, first: int, end: int, other: int) -> int:
+    while first < end:
+        middle = (first + end) // 2
+        first, end = (middle + 1, end) if links[middle, OTHER] < other else (first, middle)
+    return first
+
+
+@step
+def _find_spreads(longs: Ints, shorts: Ints, is_short: Flags, links: Ints, starts: Ints, found: Ints) -> int:
+    """Lists (rank, long leg, link) among the commodities held, at a cost that the table does not set."""
+    count = 0
     for long in longs:
-        first, end = link_starts[long], link_starts[long + 1]
-        if end - first <= 8 * len(shorts):
-            for link in range(first, end):
-                if is_short[links[link, OTHER]]:
-                    found.append((links[link, RANK], long, link))
-        else:
-            for short in shorts:
-                link = first + np.searchsorted(links[first:end, OTHER], short)
-                if link < end and links[link, OTHER] == short:
-                    found.append((links[link, RANK], long, link))
-    found.sort()
+        first, end = starts[long], starts[long + 1]
+        is_few = end - first <= 8 * len(shorts)
+        for each in range(end - first if is_few else len(shorts)):
+            link = first + each if is_few else _first_link_from(links, first, end - 1, shorts[each])
+            if is_short[links[link, OTHER]] and (is_few or links[link, OTHER] == shorts[each]):
+                found[count, 0], found[count, 1], found[count, 2] = links[link, RANK], long, link
+                count += 1
+    return count
+
+
+@step
+def _sort_by_rank(found: Ints, count: int) -> None:
+    """Shell's sort: in place, and a plain insertion sort for the few spreads that most accounts have."""
+    gap = 1
+    while gap < count // 9:
+        gap = 3 * gap + 1
+    while gap:
+        for each in range(gap, count):
+            place, rank, long, link = each, found[each, 0], found[each, 1], found[each, 2]
+            while place >= gap and found[place - gap, 0] > rank:
+                for column in range(3):
+                    found[place, column] = found[place - gap, column]
+                place -= gap
+            found[place, 0], found[place, 1], found[place, 2] = rank, long, link
+        gap //= 3
+
+
+@step
+def _credit(found: Ints, count: int, left: Ints, links: Ints) -> int:
+    _sort_by_rank(found, count)
     credit = 0
-    for _, one, spread in found:
-        other = links[spread, OTHER]
+    for each in range(count):
+        one, link = found[each, 1], found[each, 2]
+        other = links[link, OTHER]
         matched = min(left[one], left[other])
         left[one] -= matched
         left[other] -= matched
-        credit += scale(matched, 2 * links[spread, RATE], RATE_UNITS)
+        credit += scale(matched, 2 * links[link, RATE], RATE_UNITS)
     return credit
 
 
-@kernel(VECTOR, *[MATRIX] * 5, VECTOR, CUBE, MATRIX, VECTOR)
+@step
+def _scan(
+    held: Ints, contracts: Ints, rates: Ints, currency: int, left: Ints, sides: Ints, is_short: Flags
+) -> tuple[int, int, int]:
+    """An account's scan risk, and how many commodities it lists in `sides` as long and as short."""
+    margin = longs = shorts = 0
+    losses = repeat(0)
+    for place in range(len(held)):
+        commodity, contract = held[place, COMMODITY], contracts[held[place, CONTRACT]]
+        losses = losses + load(contract, RISK) * held[place, NET]
+        if place + 1 < len(held) and held[place + 1, COMMODITY] == commodity:
+            continue
+        risk = divide(max(0, largest(losses)), RISK_UNITS // 100)
+        left[commodity] = risk = _convert(risk, rates, contract[CURRENCY], currency)
+        margin = add(margin, risk)
+        on_fall, on_rise = lane(losses, 12) + lane(losses, 13), lane(losses, 10) + lane(losses, 11)
+        sides[0, longs] = sides[1, shorts] = commodity  # kept only if counted: a branch would be a coin toss
+        longs += on_fall > on_rise
+        shorts += on_fall < on_rise
+        is_short[commodity], losses = on_fall < on_rise, repeat(0)
+    return margin, longs, shorts
+
+
+@kernel(VECTOR, *[MATRIX] * 4, CUBE, MATRIX, VECTOR)
 def scan_accounts(
     rows: Ints,
     accounts: Ints,
-    cells: Ints,
-    cell_extents: Ints,
-    sums: Ints,
-    sum_extents: Ints,
-    commodity_currencies: Ints,
+    positions: Ints,
+    extents: Ints,
+    contracts: Ints,
     rates: Ints,
     links: Ints,
     link_starts: Ints,
 ) -> None:
-    """Brings the initial margin of each stale account up to date from its scenario sums."""
-    count = len(commodity_currencies)
-    left, is_short = np.empty(count, np.int64), np.zeros(count, np.int64)
-    longs, shorts = np.empty(count, np.int64), np.empty(count, np.int64)
+    """Works out each account's initial margin from its net positions."""
+    commodities, most = len(link_starts) - 1, 0
     for row in rows:
-        if not accounts[row, STALE]:
-            continue
-        margin, long_count, short_count = 0, 0, 0
-        for cell in range(cell_extents[row, SIZE]):
-            commodity, losses = (
-                cells[cell_extents[row, START] + cell, 0],
-                sums[sum_extents[row, START] + cell],
-            )
-            worst = 0
-            for scenario in range(16):
-                worst = max(worst, losses[scenario])
-            risk = divide(worst, RISK_UNITS // 100)
-            left[commodity] = _convert(
-                risk, rates, commodity_currencies[commodity], accounts[row, OWN_CURRENCY]
-            )
-            margin = add(margin, left[commodity])
-            if losses[12] + losses[13] > losses[10] + losses[11]:
-                longs[long_count] = commodity
-                long_count += 1
-            elif losses[12] + losses[13] < losses[10] + losses[11]:
-                shorts[short_count], is_short[commodity] = commodity, 1
-                short_count += 1
-        if long_count and short_count and margin < OUT_OF_RANGE:
-            margin -= _credit(longs[:long_count], shorts[:short_count], left, is_short, links, link_starts)
-        for short in shorts[:short_count]:
-            is_short[short] = 0
-        accounts[row, INITIAL], accounts[row, STALE] = margin, 0
+        most = max(most, extents[row, SIZE])
+    left, is_short = np.empty(commodities, np.int64), np.zeros(commodities, np.int8)
+    sides = np.empty((2, most), np.int64)
+    found = np.empty((min(len(links) // 2, most * most // 4), 3), np.int64)
+    for row in rows:
+        held = positions[extents[row, START] : extents[row, START] + extents[row, SIZE]]
+        margin, longs, shorts = _scan(
+            held, contracts, rates, accounts[row, OWN_CURRENCY], left, sides, is_short
+        )
+        if longs and shorts and margin < OUT_OF_RANGE:
+            count = _find_spreads(sides[0, :longs], sides[1, :shorts], is_short, links, link_starts, found)
+            margin -= _credit(found, count, left, links)
+        for short in range(shorts):
+            is_short[sides[1, short]] = 0
+        accounts[row, INITIAL] = margin
 
 
 @kernel(VECTOR, MATRIX, MATRIX, CUBE, INT)

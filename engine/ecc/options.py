@@ -4,13 +4,28 @@ import math
 from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from engine.ecc.scan import PRICE_THIRDS, RISK_UNITS, VOLATILITY_MOVES, WEIGHTS
 from engine.ecc.state import ScanRanges
-from engine.pricing import DAYS_A_YEAR, OptionTerms, value_options, whole_units
+from engine.house import Ints
+from engine.kernels import kernel
+from engine.pricing import (
+    DAYS_A_YEAR,
+    DELTA,
+    FACTOR,
+    PRICE,
+    SCENARIO_ROWS,
+    VALUE,
+    Floats,
+    OptionTerms,
+    take_logarithms,
+    to_units,
+    value_option,
+)
 from schemas.houses.ecc import EccInstrument
 
 _MOVES = np.array([*PRICE_THIRDS, 0]) / 3
@@ -34,24 +49,49 @@ def model_options(
     interest_rate: Decimal,
 ) -> list[Modelled]:
     """`options` have their volatilities. Time runs in whole days, and stands still in the scenarios."""
-    size, terms = float(options[0][0].contract_size), []
-    for option, volatility in options:
-        years = max(0, ((option.expiry or today) - today).days) / DAYS_A_YEAR
-        discount = math.exp(-float(interest_rate) * years)
-        terms.append(
-            OptionTerms(
-                option.option_type == "call", float(option.strike or 0), years, float(volatility), discount
-            )
-        )
+    terms = [
+        option_terms(each.option_type == "call", each.strike, each.expiry, volatility, today, interest_rate)
+        for each, volatility in options
+    ]
     price_range, volatility_range = (
         (float(ranges.price), float(ranges.volatility or 0)) if ranges else (0.0, 0.0)
     )
-    values, deltas = value_options(
-        terms, float(price) + _MOVES * price_range / size, 1 + _VOLATILITY_MOVES * volatility_range
-    )
-    losses = whole_units((values[:, 16:] - values[:, :16]) * size * _WEIGHTS, RISK_UNITS).tolist()
-    prices, now = whole_units(values[:, 16], 1000).tolist(), whole_units(deltas[:, 16], 10_000).tolist()
-    return [
-        Modelled(Decimal(ticks).scaleb(-3), array, Decimal(delta).scaleb(-4))
-        for ticks, array, delta in zip(prices, losses, now, strict=True)
-    ]
+    size = float(options[0][0].contract_size)
+    rows = risk_arrays(np.array(terms), float(price), price_range, volatility_range, size).tolist()
+    return [Modelled(Decimal(row[16]).scaleb(-3), row[:16], Decimal(row[17]).scaleb(-4)) for row in rows]
+
+
+@lru_cache(maxsize=1 << 15)
+def option_terms(
+    is_call: bool,
+    strike: Decimal | None,
+    expiry: date | None,
+    volatility: Decimal,
+    today: date,
+    rate: Decimal,
+) -> Floats:
+    """An `OptionTerms` as a row. It is kept, since a tick changes none of it."""
+    years = max(0, ((expiry or today) - today).days) / DAYS_A_YEAR
+    discount = math.exp(-float(rate) * years)
+    return np.array(OptionTerms(is_call, float(strike or 0), years, float(volatility), discount), np.float64)
+
+
+@kernel("float64[:, ::1]", *["float64"] * 4)
+def risk_arrays(
+    terms: Floats, price: float, price_range: float, volatility_range: float, size: float
+) -> Ints:
+    """For each option: 16 losses in risk units, its price in thousandths, and its delta in 1/10,000."""
+    scenarios, rows = np.empty((SCENARIO_ROWS, 17)), np.empty((len(terms), 18), np.int64)
+    for column in range(17):
+        scenarios[PRICE, column] = price + _MOVES[column] * price_range / size
+        scenarios[FACTOR, column] = 1 + _VOLATILITY_MOVES[column] * volatility_range
+    take_logarithms(scenarios)
+    for row in range(len(terms)):
+        value_option(terms[row], scenarios)
+        now = scenarios[VALUE, 16]
+        for column in range(16):
+            rows[row, column] = to_units(
+                (now - scenarios[VALUE, column]) * size * _WEIGHTS[column], RISK_UNITS
+            )
+        rows[row, 16], rows[row, 17] = to_units(now, 1000), to_units(scenarios[DELTA, 16], 10_000)
+    return rows

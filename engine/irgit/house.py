@@ -205,7 +205,7 @@ class Irgit(CellHouse):
             tables.netted_slots,
             tables.terms,
             self.columns,
-            self.flags,
+            self.moved_rows.table,
         )
 
     def figures(self, account: str) -> list[Figure]:

@@ -5,7 +5,8 @@ import numpy as np
 from engine.arrays import SIZE, START
 from engine.cells import COST, NET, SERIES
 from engine.house import OUT_OF_RANGE, Ints
-from engine.kernels import INT, MATRIX, VECTOR, divide, kernel, scale
+from engine.kernels import INT, MATRIX, VECTOR, divide, kernel, scale, step
+from engine.marks import mark
 from engine.money import MICRO
 
 VARIATION, INITIAL = range(2)
@@ -23,7 +24,7 @@ ROW, MEMBER = range(2)
 _LONG, _SHORT, _LOTS = range(3)
 
 
-@kernel()
+@step
 def _period_margins(lots: Ints, slots: Ints, sides: Ints) -> int:
     """Fills `sides` with each bucket's long and short sums in cents, and returns their total."""
     sides[:] = 0
@@ -42,7 +43,7 @@ def _period_margins(lots: Ints, slots: Ints, sides: Ints) -> int:
     return margin
 
 
-@kernel()
+@step
 def _cross_product(lots: Ints, slots: Ints, power_slots: int) -> None:
     for first in range(0, power_slots, POWER_TYPES):
         if not (lots[first] or lots[first + 1] or lots[first + 2]):
@@ -60,7 +61,7 @@ def _cross_product(lots: Ints, slots: Ints, power_slots: int) -> None:
             lots[first], lots[first + 1], lots[first + 2] = base, peak, offpeak
 
 
-@kernel()
+@step
 def _cross_period(sides: Ints, terms: Ints) -> int:
     credit = intra = inter = 0
     for first in range(0, TYPES * GROUPS, GROUPS):
@@ -79,7 +80,7 @@ def _cross_period(sides: Ints, terms: Ints) -> int:
     return credit
 
 
-@kernel(VECTOR, VECTOR, *[MATRIX] * 4, VECTOR, MATRIX, INT, MATRIX, MATRIX, VECTOR)
+@kernel(VECTOR, VECTOR, *[MATRIX] * 4, VECTOR, MATRIX, INT, *[MATRIX] * 3)
 def margin_pools(
     pools: Ints,
     pool_starts: Ints,
@@ -92,7 +93,7 @@ def margin_pools(
     netted_slots: int,
     terms: Ints,
     columns: Ints,
-    flags: Ints,
+    moved: Ints,
 ) -> None:
     """A pool is the accounts that net together. The first `netted_slots` net across products.
 
@@ -144,4 +145,4 @@ def margin_pools(
                 scale(margin, through, max(1, weight)) - given if size < OUT_OF_RANGE else OUT_OF_RANGE
             )
             given += columns[row, INITIAL]
-            flags[row] = 1
+            mark(moved, row)

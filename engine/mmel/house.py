@@ -224,7 +224,7 @@ class Mmel(CellHouse):
         kernels.margin_accounts(
             rows, positions.pool, positions.extents, self._contracts, self._groups, self.columns
         )
-        self.flags[rows] = 1
+        self.moved_rows.add(rows)
 
     def figures(self, account: str) -> list[Figure]:
         return account_margin(self._state, self._schedule, self.ledger, account)

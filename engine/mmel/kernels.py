@@ -5,7 +5,7 @@ import numpy as np
 from engine.arrays import SIZE, START
 from engine.cells import COST, NET, SERIES
 from engine.house import OUT_OF_RANGE, Ints
-from engine.kernels import MATRIX, VECTOR, divide, kernel, scale
+from engine.kernels import MATRIX, VECTOR, divide, kernel, scale, step
 from engine.mmel.readable import DELIVERY, INITIAL, MARK_TO_MARKET
 from engine.money import MICRO
 
@@ -16,7 +16,7 @@ FACTOR, LIMIT = range(2)
 _LONG, _SHORT, _LONG_LOTS, _SHORT_LOTS, _RATE, _MINIMUM = range(6)
 
 
-@kernel()
+@step
 def _group_margin(sums: Ints, group: Ints) -> int:
     long, short = sums[_LONG], sums[_SHORT]
     together = max(long - scale(short, group[FACTOR], MICRO), short - scale(long, group[FACTOR], MICRO))

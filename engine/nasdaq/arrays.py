@@ -4,16 +4,21 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from engine.arrays import Index, clamp, grown, table, take_rows, zeros
-from engine.cells import GROUP, ROW, Cells
+from engine.arrays import Index, clamp, grown, table, zeros
+from engine.cells import GROUP, Cells
 from engine.house import Ints
 from engine.lot_house import LotHouse
+from engine.marks import Marks
 from engine.money import MICRO, nearest
 from engine.nasdaq import kernels
+from engine.nasdaq.account_kernels import add_up, credit_accounts, mark_accounts
 from engine.nasdaq.market import Market, fx_states
 from engine.nasdaq.readable import BASE, pending_payments
 from engine.nasdaq.state import Listing, NasdaqState
 from engine.nasdaq.tables import Tables
+from engine.threads import share
+
+_CELLS_A_THREAD, _ACCOUNTS_A_THREAD = 4000, 500
 
 
 class NasdaqArrays:
@@ -21,7 +26,8 @@ class NasdaqArrays:
         self._house, self._state, self._listing = house, state, listing
         self._currencies: Index[str] = Index()
         self._margin_currencies = zeros(16)
-        self._flags, self._credits, self._extras = zeros(16), zeros(16), zeros(16, 2)
+        self._credits, self._extras = zeros(16), zeros(16, 2)
+        self._moved, self._linked = Marks(), Marks()  # accounts to add up again, and to credit again
         self._cells = Cells()
         self._repriced: set[str] = set()
         self._moved_rates: set[str] = set()
@@ -47,10 +53,9 @@ class NasdaqArrays:
         row, currency = self._house.rows[account], self._house.currencies[account]
         if currency not in self._currencies.numbers:
             self.reshape()
-        self._margin_currencies, self._flags = (
-            grown(self._margin_currencies, row + 1),
-            grown(self._flags, row + 1),
-        )
+        self._margin_currencies = grown(self._margin_currencies, row + 1)
+        self._moved.ensure(row + 1)
+        self._linked.ensure(row + 1)
         self._credits, self._extras = grown(self._credits, row + 1), grown(self._extras, row + 1)
         self._margin_currencies[row] = self._currencies(currency)
         self.extras_changed.add(account)
@@ -73,13 +78,14 @@ class NasdaqArrays:
         stale, own = cells.take_stale(), cells.of_account
         if len(stale):
             self._margin_cells(tables, stale)
-        rows = take_rows(self._house.touched, self._flags)
-        return rows, kernels.add_up(rows, own.pool, own.extents, self._results, self._credits, self._extras)
+        rows = self._moved.take(self._house.touched)
+        return rows, add_up(rows, own.pool, own.extents, self._results, self._credits, self._extras)
 
     def _rebuild(self) -> Tables:
         tables = self._tables = Tables(self._state, self._listing, self._currencies)
         self._losses = zeros(len(tables.series), len(self._currencies), 33)
         self._left_starts, self._leftovers, self._results = zeros(1), zeros(0, 2), zeros(0, BASE)
+        self._placed, self._work = 0, zeros(4, len(tables.series))
         self._repriced, self._moved_rates = set(self._listing.series), set(self._currencies.numbers)
         self._credits[:] = 0
         self._cells.mark_all()
@@ -87,14 +93,15 @@ class NasdaqArrays:
 
     def _take_positions(self, tables: Tables) -> None:
         house, cells, ledger = self._house, self._cells, self._house.ledger
-        for account, name in house.changed:
+        for account, name in sorted(house.changed):  # so that the new cells of an account lie together
             cells.set(house.rows[account], *tables.places[name], *ledger.totals(account, name))
         house.changed.clear()
         cells.flush(len(house.accounts), len(tables.series))
-        if (known := len(self._left_starts) - 1) < len(cells):
-            sizes = tables.groups[cells.table[known : len(cells), GROUP], kernels.PERIODS]
-            self._left_starts = np.concatenate([self._left_starts, self._left_starts[-1] + sizes.cumsum()])
-            self._leftovers = grown(self._leftovers, self._left_starts[-1])
+        if (known := self._placed) < len(cells):
+            ends = tables.groups[cells.table[known : len(cells), GROUP], kernels.TIERED].cumsum()
+            self._left_starts, self._placed = grown(self._left_starts, len(cells) + 1), len(cells)
+            self._left_starts[known + 1 : len(cells) + 1] = self._left_starts[known] + ends
+            self._leftovers = grown(self._leftovers, self._left_starts[len(cells)])
             self._results = grown(self._results, len(cells))
 
     def _take_market(self, tables: Tables) -> None:
@@ -144,10 +151,15 @@ class NasdaqArrays:
         cells, own, left = self._cells, self._cells.of_account, (self._left_starts, self._leftovers)
         held = cells.table, cells.positions.pool, cells.positions.extents, self._margin_currencies
         layout = tables.groups, tables.series, tables.pieces, tables.strips, tables.pairs
-        kernels.margin_cells(stale, *held, *layout, self._losses, self._rates, *left, self._results)
-        rows = cells.table[stale, ROW]
-        self._flags[rows] = 1
-        linked = np.unique(rows[tables.is_linked[cells.table[stale, GROUP]] == 1])
-        kernels.credit_accounts(
-            linked, cells.table, own.pool, own.extents, tables.groups, tables.spreads, *left, self._credits
-        )
+
+        def net(part: Ints) -> None:
+            work = self._work if part is stale else zeros(*self._work.shape)
+            kernels.margin_cells(part, *held, *layout, self._losses, self._rates, *left, self._results, work)
+
+        def credit(rows: Ints) -> None:
+            spreads = tables.groups, tables.spreads
+            credit_accounts(rows, cells.table, own.pool, own.extents, *spreads, *left, self._credits)
+
+        share(net, stale, _CELLS_A_THREAD)
+        mark_accounts(stale, cells.table, tables.groups, self._moved.table, self._linked.table)
+        share(credit, self._linked.take(), _ACCOUNTS_A_THREAD)

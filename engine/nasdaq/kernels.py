@@ -1,36 +1,39 @@
-"""The kernels behind `NasdaqArrays`. `readable` and `netting` say the same in readable form."""
+"""The kernels that margin a cell. `readable` and `netting` say the same in readable form."""
 
 import numpy as np
 
 from engine.arrays import SIZE, START
 from engine.cells import COST, GROUP, NET, ROW, SERIES
 from engine.house import OUT_OF_RANGE, Ints
-from engine.kernels import CUBE, MATRIX, VECTOR, add, kernel, scale
+from engine.kernels import CUBE, MATRIX, VECTOR, add, kernel, scale, step
+from engine.lanes import LANES, largest, load, maximum, store
 from engine.money import MICRO
 from engine.nasdaq.market import MICROS_A_CENT
 from engine.nasdaq.readable import BASE, DELIVERY, INITIAL, OPTION_VALUE, PAYMENT
-from engine.nasdaq.scenarios import EXTREME_FALL, EXTREME_RISE, RUNGS
+from engine.nasdaq.scenarios import EXTREME_RISE
+from engine.nasdaq.time_spreads import LEFT_DELTA, LEFT_MARGIN, Periods, net_periods
 from engine.pricing import DAYS_A_YEAR
 
 #: A series. The first columns change with the day, and those from `PRICED` on with the market.
 CURRENCY, COLUMN, MULTIPLIER, UNITS, LOT_SIZE, DAYS, FIRST_PIECE, END_PIECE = range(8)
 PRICED, LOT_VALUE, DELTA, WEIGHT, CHANGES = range(8, 13)
 #: A group: where its periods, strips and pairs lie in the tables of all groups, and its rates.
-FIRST_PERIOD, PERIODS, FIRST_STRIP, END_STRIP, FIRST_PAIR, END_PAIR, RNP_RATE, INTEREST = range(8)
+FIRST_PERIOD, PERIODS, FIRST_STRIP, END_STRIP, FIRST_PAIR, RNP_RATE, INTEREST = range(7)
+#: Then the run of its periods that tiers cover. A cell keeps what is left of those alone.
+FIRST_TIERED, TIERED = range(7, 9)
 #: A strip: whether it is of DSFs, how many series it has, and those, the long-dated one first.
 DEFERRED, MEMBERS, LONG_DATED = range(3)
-#: A spread: its credit, the sign that the product of its deltas must have, then two tiers of four columns.
-CREDIT, SIGN, TIERS = range(3)
-TIER_GROUP, TIER_FIRST, TIER_END, TIER_RATIO = range(4)
-#: What a period has left after time spreads.
-LEFT_DELTA, LEFT_MARGIN = range(2)
 
 HIGH, LOW = range(2)
 LARGEST_DELTA = 2**55  # `scale` divides by it
 RATES = "int64[:, :, :, ::1]"  # source, target, HIGH or LOW, numerator or denominator
+SMALLEST_STRIP = 4  # a quarter and its months
+
+#: Series, pieces, strips, pairs and losses.
+Layout = tuple[Ints, Ints, Ints, Ints, Ints]
 
 
-@kernel()
+@step
 def _convert_to_cents(change: int, numerator: int, denominator: int) -> int:
     """In millionths again, or `OUT_OF_RANGE` if that cannot be had exactly in 64 bits."""
     if change % MICROS_A_CENT == 0:
@@ -61,7 +64,7 @@ def build_losses(numbers: Ints, series: Ints, rates: Ints, losses: Ints) -> None
             losses[number, target, 32] = largest
 
 
-@kernel()
+@step
 def _convert(owed: int, rates: Ints, source: int, target: int) -> int:
     if source == target:
         return owed
@@ -69,7 +72,7 @@ def _convert(owed: int, rates: Ints, source: int, target: int) -> int:
     return scale(owed, rates[source, target, side, 0], rates[source, target, side, 1])
 
 
-@kernel()
+@step
 def _fits(held: Ints, series: Ints, losses: Ints, target: int) -> bool:
     """Whether every sum over these positions stays far inside 64 bits."""
     money = volume = 0.0
@@ -82,15 +85,12 @@ def _fits(held: Ints, series: Ints, losses: Ints, target: int) -> bool:
     return money < OUT_OF_RANGE / 4 and volume < LARGEST_DELTA
 
 
-@kernel()
+@step
 def _naked(losses: Ints, volume: int) -> int:
-    worst = 0
-    for state in range(32):
-        worst = max(worst, volume * losses[state])
-    return worst
+    return max(0, largest(maximum(load(losses, 0) * volume, load(losses, LANES) * volume)))
 
 
-@kernel()
+@step
 def _neutral_size(members: Ints, series: Ints, free: Ints) -> int:
     size = abs(free[members[0]]) * series[members[0], PRICED]
     for leg in members[1:]:
@@ -99,7 +99,7 @@ def _neutral_size(members: Ints, series: Ints, free: Ints) -> int:
     return int(size)
 
 
-@kernel()
+@step
 def _financing(members: Ints, series: Ints, net: Ints, cost: Ints, size: int, rate: int) -> int:
     long_dated, paid_in, interest = members[0], 0, 0
     long_cost = scale(cost[long_dated], size, abs(net[long_dated]))
@@ -111,7 +111,7 @@ def _financing(members: Ints, series: Ints, net: Ints, cost: Ints, size: int, ra
     return interest
 
 
-@kernel()
+@step
 def _neutralise(
     group: Ints, strips: Ints, series: Ints, losses: Ints, rates: Ints, target: int, work: Ints, result: Ints
 ) -> None:
@@ -140,59 +140,96 @@ def _neutralise(
             )
 
 
-@kernel()
-def _take(sums: Ints, left: Ints, period: int, matched: int, states: int, taken: Ints) -> None:
-    delta = abs(left[period, LEFT_DELTA])
-    for state in range(states):
-        loss = sums[period, state]
-        taken[state] = loss if matched == delta else scale(loss, matched, delta)
-        sums[period, state] -= taken[state]
-    left[period, LEFT_DELTA] -= matched if left[period, LEFT_DELTA] > 0 else -matched
+@step
+def _value(held: Ints, series: Ints, rates: Ints, target: int, work: Ints, result: Ints) -> None:
+    cost, revaluation = work[2], work[3]
+    for place in range(len(held)):
+        number = held[place, SERIES]
+        column, source, paid = series[number, COLUMN], series[number, CURRENCY], cost[number]
+        if column == OPTION_VALUE:
+            result[PAYMENT] = add(result[PAYMENT], _convert(paid, rates, source, target))
+            paid = 0
+        if series[number, PRICED]:
+            owed = paid - held[place, NET] * series[number, LOT_VALUE] + revaluation[number]
+            result[column] = add(result[column], _convert(owed, rates, source, target))
 
 
-@kernel()
-def _worst_pair(first: Ints, second: Ints, steps: int, states: int) -> int:
-    worst = 0
-    for fx in range(0, states, 16):
-        for shift in range(fx, fx + 2):
-            for one in range(7):
-                for other in range(max(0, one - steps), min(7, one + steps + 1)):
-                    worst = max(worst, first[shift + RUNGS[one]] + second[shift + RUNGS[other]])
-        for extreme in (fx + EXTREME_RISE, fx + EXTREME_FALL):
-            worst = max(worst, first[extreme] + second[extreme])
-    return worst
+@step
+def _cut_into_periods(
+    held: Ints,
+    series: Ints,
+    pieces: Ints,
+    losses: Ints,
+    target: int,
+    states: int,
+    free: Ints,
+    periods: Periods,
+) -> int:
+    """Adds the free lots to their periods, and returns how many periods are held. `free` is zero again."""
+    sums, left, listed, _ = periods
+    count = 0
+    for place in range(len(held)):
+        number = held[place, SERIES]
+        lots, free[number] = free[number], 0
+        for piece in range(series[number, FIRST_PIECE], series[number, END_PIECE] if lots else 0):
+            period, volume = pieces[piece, 0], lots * pieces[piece, 1]
+            for state in range(0, states, LANES):
+                store(
+                    sums[period],
+                    state,
+                    load(sums[period], state) + load(losses[number, target], state) * volume,
+                )
+            listed[count] = period
+            count += 1 - left[period, LEFT_MARGIN]
+            left[period, LEFT_DELTA] += volume * series[number, DELTA]
+            left[period, LEFT_MARGIN] = 1  # for now only a mark that the period is listed
+    return count
 
 
-@kernel()
-def _net_periods(pairs: Ints, sums: Ints, left: Ints, states: int, taken: Ints) -> int:
-    """Time spreads, then what each period has left. `sums` is zero again afterwards."""
-    margin = longs = shorts = 0
-    for period in range(len(left)):
-        longs += left[period, LEFT_DELTA] > 0
-        shorts += left[period, LEFT_DELTA] < 0
-    for pair in range(len(pairs)):
-        if not longs or not shorts:
-            break
-        one, other = left[pairs[pair, 0], LEFT_DELTA], left[pairs[pair, 1], LEFT_DELTA]
-        if (one > 0 > other) or (one < 0 < other):
-            matched = min(abs(one), abs(other))
-            _take(sums, left, pairs[pair, 0], matched, states, taken[0])
-            _take(sums, left, pairs[pair, 1], matched, states, taken[1])
-            margin += _worst_pair(taken[0], taken[1], pairs[pair, 2], states)
-            longs -= max(one, other) == matched
-            shorts -= min(one, other) == -matched
-    for period in range(len(left)):
-        if left[period, LEFT_MARGIN]:
-            worst = 0
-            for state in range(states):
-                worst = max(worst, sums[period, state])
-                sums[period, state] = 0
-            left[period, LEFT_MARGIN] = worst
-            margin += worst
-    return margin
+@step
+def _keep_tiered(periods: Periods, count: int, group: Ints, leftovers: Ints, start: int) -> None:
+    """Moves what tiers can use to the cell's `leftovers`, and clears the periods for the next cell."""
+    _, left, listed, _ = periods
+    for period in range(group[TIERED]):
+        for column in range(2):
+            leftovers[start + period, column] = left[group[FIRST_TIERED] + period, column]
+    for each in range(count):
+        left[listed[each], LEFT_DELTA] = left[listed[each], LEFT_MARGIN] = 0
 
 
-@kernel(VECTOR, MATRIX, MATRIX, MATRIX, VECTOR, *[MATRIX] * 5, CUBE, RATES, VECTOR, MATRIX, MATRIX)
+@step
+def _margin_cell(
+    held: Ints,
+    group: Ints,
+    target: int,
+    tables: Layout,
+    rates: Ints,
+    work: Ints,
+    periods: Periods,
+    result: Ints,
+) -> int:
+    """Fills `result`, and returns how many periods are held."""
+    series, pieces, strips, pairs, losses = tables
+    for column in range(BASE):
+        result[column] = 0
+    if not _fits(held, series, losses, target):
+        result[INITIAL] = OUT_OF_RANGE
+        return 0
+    net, free, cost, revaluation, states = work[0], work[1], work[2], work[3], LANES
+    for place in range(len(held)):
+        number = held[place, SERIES]
+        net[number] = free[number] = held[place, NET]
+        cost[number], revaluation[number] = scale(held[place, COST], series[number, LOT_SIZE], MICRO), 0
+        states = states if series[number, CURRENCY] == target else 2 * LANES
+    if len(held) >= SMALLEST_STRIP:
+        _neutralise(group, strips, series, losses, rates, target, work, result)
+    _value(held, series, rates, target, work, result)
+    count = _cut_into_periods(held, series, pieces, losses, target, states, free, periods)
+    result[INITIAL] += net_periods(pairs[group[FIRST_PAIR] :], group[PERIODS], periods, count, states)
+    return count
+
+
+@kernel(VECTOR, MATRIX, MATRIX, MATRIX, VECTOR, *[MATRIX] * 4, VECTOR, CUBE, RATES, VECTOR, *[MATRIX] * 3)
 def margin_cells(
     stale: Ints,
     cells: Ints,
@@ -209,115 +246,19 @@ def margin_cells(
     left_starts: Ints,
     leftovers: Ints,
     results: Ints,
+    work: Ints,
 ) -> None:
-    """Values each stale cell and nets it within its risk group."""
-    work, taken = np.zeros((4, len(series)), np.int64), np.empty((2, 32), np.int64)
-    net, free, cost, revaluation = work[0], work[1], work[2], work[3]
-    sums = np.zeros((groups[:, PERIODS].max(), 32), np.int64)
+    """Values each stale cell and nets it within its risk group.
+
+    `work` has a column for each series: net lots, free lots (zero between cells), cost and revaluation.
+    """
+    most, tables = 0, (series, pieces, strips, pairs, losses)
+    for cell in stale:
+        most = max(most, groups[cells[cell, GROUP], PERIODS])
+    sums, left = np.zeros((most, 2 * LANES), np.int64), np.zeros((most, 2), np.int64)
+    periods = sums, left, np.zeros(most + 1, np.int64), np.zeros((2, most + 1), np.int64)
     for cell in stale:
         held = positions[extents[cell, START] : extents[cell, START] + extents[cell, SIZE]]
-        group, target, result = groups[cells[cell, GROUP]], currencies[cells[cell, ROW]], results[cell]
-        left = leftovers[left_starts[cell] : left_starts[cell] + group[PERIODS]]
-        result[:], left[:], states = 0, 0, 16
-        if not _fits(held, series, losses, target):
-            result[INITIAL] = OUT_OF_RANGE
-            continue
-        for place in range(len(held)):
-            number = held[place, SERIES]
-            net[number] = free[number] = held[place, NET]
-            cost[number], revaluation[number] = scale(held[place, COST], series[number, LOT_SIZE], MICRO), 0
-            states = states if series[number, CURRENCY] == target else 32
-        _neutralise(group, strips, series, losses, rates, target, work, result)
-        for place in range(len(held)):
-            number = held[place, SERIES]
-            column, source = series[number, COLUMN], series[number, CURRENCY]
-            if column == OPTION_VALUE:
-                result[PAYMENT] = add(result[PAYMENT], _convert(cost[number], rates, source, target))
-                cost[number] = 0
-            if series[number, PRICED]:
-                owed = cost[number] - net[number] * series[number, LOT_VALUE] + revaluation[number]
-                result[column] = add(result[column], _convert(owed, rates, source, target))
-            for piece in range(series[number, FIRST_PIECE], series[number, END_PIECE] if free[number] else 0):
-                period, volume = pieces[piece, 0], free[number] * pieces[piece, 1]
-                for state in range(states):
-                    sums[period, state] += volume * losses[number, target, state]
-                left[period, LEFT_DELTA] += volume * series[number, DELTA]
-                left[period, LEFT_MARGIN] = 1  # for now only a mark that the period is held
-            free[number] = 0
-        result[INITIAL] += _net_periods(pairs[group[FIRST_PAIR] : group[END_PAIR]], sums, left, states, taken)
-
-
-@kernel()
-def _use_up(tier: Ints, side: int, matched: int) -> int:
-    volume = margin = 0
-    for period in range(len(tier)):
-        volume += max(0, tier[period, LEFT_DELTA] * side)
-    for period in range(len(tier)):
-        if tier[period, LEFT_DELTA] * side > 0:
-            part = scale(tier[period, LEFT_MARGIN], matched, volume)
-            margin += part
-            tier[period, LEFT_MARGIN] -= part
-            tier[period, LEFT_DELTA] -= scale(tier[period, LEFT_DELTA], matched, volume)
-    return margin
-
-
-@kernel()
-def _credit(spread: Ints, left: Ints) -> int:
-    a, b = spread[TIERS : TIERS + 4], spread[TIERS + 4 :]
-    first, second = left[a[TIER_FIRST] : a[TIER_END]], left[b[TIER_FIRST] : b[TIER_END]]
-    one, other = first[:, LEFT_DELTA].sum(), second[:, LEFT_DELTA].sum()
-    if np.sign(one) * np.sign(other) != spread[SIGN]:
-        return 0
-    matched_one = min(abs(one), scale(abs(other), a[TIER_RATIO], b[TIER_RATIO]))
-    matched_other = min(abs(other), scale(abs(one), b[TIER_RATIO], a[TIER_RATIO]))
-    credit = scale(_use_up(first, np.sign(one), matched_one), spread[CREDIT], MICRO)
-    return credit + scale(_use_up(second, np.sign(other), matched_other), spread[CREDIT], MICRO)
-
-
-@kernel(VECTOR, *[MATRIX] * 5, VECTOR, MATRIX, VECTOR)
-def credit_accounts(
-    rows: Ints,
-    cells: Ints,
-    own_cells: Ints,
-    extents: Ints,
-    groups: Ints,
-    spreads: Ints,
-    left_starts: Ints,
-    leftovers: Ints,
-    credits: Ints,
-) -> None:
-    """Inter-commodity credits, on a copy of what each account's cells have left."""
-    left, holder = np.zeros((groups[:, PERIODS].sum(), 2), np.int64), np.full(len(groups), -1)
-    for row in rows:
-        for cell in own_cells[extents[row, START] : extents[row, START] + extents[row, SIZE], 0]:
-            group = cells[cell, GROUP]
-            holder[group] = row
-            for period in range(groups[group, PERIODS]):
-                for column in range(2):
-                    left[groups[group, FIRST_PERIOD] + period, column] = leftovers[
-                        left_starts[cell] + period, column
-                    ]
-        credits[row] = 0
-        for each in range(len(spreads)):
-            if (
-                holder[spreads[each, TIERS + TIER_GROUP]]
-                == row
-                == holder[spreads[each, TIERS + 4 + TIER_GROUP]]
-            ):
-                credits[row] = add(credits[row], _credit(spreads[each], left))
-
-
-@kernel(VECTOR, MATRIX, MATRIX, MATRIX, VECTOR, MATRIX)
-def add_up(rows: Ints, own_cells: Ints, extents: Ints, results: Ints, credits: Ints, extras: Ints) -> Ints:
-    """Each account's components in cents. `extras` has its pending payments and base collateral."""
-    columns = np.zeros((len(rows), BASE + 1), np.int64)
-    for each, row in enumerate(rows):
-        total = columns[each]
-        total[INITIAL], total[PAYMENT], total[BASE] = -credits[row], extras[row, 0], extras[row, 1]
-        for place in range(extents[row, START], extents[row, START] + extents[row, SIZE]):
-            for column in range(BASE):
-                total[column] = add(total[column], results[own_cells[place, 0], column])
-        for column in range(BASE + 1):
-            if abs(total[column]) < OUT_OF_RANGE:
-                total[column] = scale(total[column], 1, MICROS_A_CENT)
-    return columns
+        group, target = groups[cells[cell, GROUP]], currencies[cells[cell, ROW]]
+        count = _margin_cell(held, group, target, tables, rates, work, periods, results[cell])
+        _keep_tiered(periods, count, group, leftovers, left_starts[cell])

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Sequence
 from datetime import date
+from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from engine.money import MICRO
 from engine.nasdaq.scenarios import LADDER, VOLATILITY_MOVES
 from engine.nasdaq.series import Series
 from engine.nasdaq.state import NasdaqState
-from engine.pricing import DAYS_A_YEAR, OptionTerms, value_options, whole_units
+from engine.pricing import DAYS_A_YEAR, Floats, OptionTerms, value_options, whole_units
 from schemas.houses.nasdaq import GroupTerms
 
 
@@ -53,21 +55,32 @@ def option_terms(option: Series, state: NasdaqState, calendar: Calendar) -> Opti
     )
 
 
+@lru_cache(maxsize=256)
+def _factors(rise: Decimal | None, fall: Decimal | None) -> Floats:
+    """Of the volatility, in the 16 scenarios and then along the ladder."""
+    by_move = {1: 1 + float(rise or 0), -1: 1 - float(fall or 0), 0: 1.0}
+    return np.array([by_move[move] for move in VOLATILITY_MOVES] + [1.0] * len(LADDER))
+
+
+@lru_cache(maxsize=256)
+def _weights(weights: tuple[Decimal, ...]) -> Floats:
+    return np.array([float(weight / sum(weights)) for weight in weights])
+
+
 def price_options(
     options: Sequence[OptionTerms], fix: Fraction, moves: Sequence[Fraction], group: GroupTerms
 ) -> tuple[list[int], list[list[int]], list[int]]:
     """For each option: its value in millionths, 16 changes in cents, and composite delta in millionths."""
-    up, down = 1 + float(group.volatility_up or 0), 1 - float(group.volatility_down or 0)
-    scenario_prices = [float(fix + move) for move in moves]
+    top, bottom = fix.as_integer_ratio()
+    ratios = map(Fraction.as_integer_ratio, moves)
+    scenario_prices = [(top * per + move * bottom) / (bottom * per) for move, per in ratios]
     prices = np.array([*scenario_prices, *(scenario_prices[scenario] for scenario in LADDER)])
-    factors = np.array([{1: up, -1: down, 0: 1.0}[move] for move in VOLATILITY_MOVES] + [1.0] * len(LADDER))
-    values, deltas = value_options(options, prices, factors)
+    values, deltas = value_options(options, prices, _factors(group.volatility_up, group.volatility_down))
     now = values[:, 16 + len(LADDER) // 2]
-    weights = [float(weight / sum(group.delta_weights)) for weight in group.delta_weights]
-    composite = sum(deltas[:, 16 + point] * weight for point, weight in enumerate(weights))
+    composite = (deltas[:, 16:] * _weights(tuple(group.delta_weights))).cumsum(axis=1)[:, -1]
     changes = whole_units(values[:, :16] - now[:, None], 100)
     return (
         whole_units(now, MICRO).tolist(),
         changes.tolist(),
-        whole_units(np.asarray(composite), MICRO).tolist(),
+        whole_units(composite, MICRO).tolist(),
     )

@@ -1,14 +1,26 @@
 """One day's layout of all risk groups, flattened for the kernels."""
 
+import numpy as np
+
 from engine.arrays import Index, table, zeros
 from engine.money import MICRO, ZERO, nearest
 from engine.nasdaq import kernels
+from engine.nasdaq.account_kernels import TIERS
 from engine.nasdaq.layout import GroupLayout, active_spreads, tier_period
 from engine.nasdaq.readable import lot_size, valuation_column
 from engine.nasdaq.state import Listing, NasdaqState
+from engine.nasdaq.time_spreads import NO_PAIR, pair_key
 from schemas.houses.nasdaq import InterCommoditySpread
 
 _STRIP_WIDTH = kernels.LONG_DATED + 5
+
+
+def _pair_table(layout: GroupLayout) -> list[int]:
+    width = len(layout.periods)
+    keys = [NO_PAIR] * width**2
+    for rank, (first, second, _, steps) in enumerate(layout.pairs):
+        keys[first * width + second] = keys[second * width + first] = pair_key(rank, steps)
+    return keys
 
 
 class Tables:
@@ -24,28 +36,36 @@ class Tables:
         }
         self.layouts = {group: GroupLayout(group, state, listing) for group in listing.groups}
         self.series = zeros(len(listing.series), kernels.CHANGES + 16)
-        self.groups = zeros(len(listing.groups), kernels.INTEREST + 1)
+        self.groups = zeros(len(listing.groups), kernels.TIERED + 1)
         pieces: list[tuple[int, int]] = []
         strips: list[list[int]] = []
-        pairs: list[tuple[int, int, int]] = []
+        pairs: list[int] = []
         periods = 0
         for number, layout in enumerate(self.layouts.values()):
             terms = state.terms(layout.group)
-            self.groups[number] = (
+            self.groups[number, : kernels.FIRST_TIERED] = (
                 *(periods, len(layout.periods)),
                 *(len(strips), len(strips) + len(layout.strips)),
-                *(len(pairs), len(pairs) + len(layout.pairs)),
+                len(pairs),
                 *(nearest(terms.futures_rnp_rate, MICRO), nearest(max(terms.interest_rate, ZERO), MICRO)),
             )
             periods += len(layout.periods)
             strips += self._strips(layout)
-            pairs += ((pair.first, pair.second, pair.steps) for pair in layout.pairs)
+            pairs += _pair_table(layout)
             self._describe_series(layout, pieces)
-        self.pieces, self.strips, self.pairs = table(pieces, 2), table(strips, _STRIP_WIDTH), table(pairs, 3)
+        self.pieces, self.strips = table(pieces, 2), table(strips, _STRIP_WIDTH)
+        self.pairs = np.array(pairs, np.int64)
         spreads = [row for spread in active_spreads(state) if (row := self._spread(spread))]
-        self.spreads = table(spreads, kernels.TIERS + 8)
-        self.is_linked = zeros(len(self.groups))
-        self.is_linked[self.spreads[:, [kernels.TIERS, kernels.TIERS + 4]]] = 1
+        self.spreads = table(spreads, TIERS + 8)
+        self._find_tiered_periods()
+
+    def _find_tiered_periods(self) -> None:
+        covered: dict[int, list[int]] = {}
+        for group, first, end, _ in self.spreads[:, TIERS:].reshape(-1, 4).tolist():
+            covered.setdefault(group, []).extend((first, end))
+        for group, ends in covered.items():
+            first = min(ends) - self.groups[group, kernels.FIRST_PERIOD]
+            self.groups[group, kernels.FIRST_TIERED :] = first, max(ends) - min(ends)
 
     def _describe_series(self, layout: GroupLayout, pieces: list[tuple[int, int]]) -> None:
         for series in layout.series:

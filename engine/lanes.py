@@ -1,0 +1,129 @@
+"""The 16 scenarios as one value, which kernels keep in vector registers.
+
+numba unrolls a loop of 16 turns and leaves it scalar, so these few operations are given to LLVM as vectors.
+It lowers them to whatever the processor has. They exist only inside kernels, and wrap like `int64`.
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+from llvmlite import ir  # type: ignore[import-untyped]
+from numba import extending, types
+from numba.core import cgutils
+from numba.core.datamodel import default_manager
+from numba.core.typing import templates
+
+from engine.house import Ints
+
+LANES = 16
+
+_WHOLE, _PLACE = ir.IntType(64), ir.IntType(32)
+_WHOLES, _FLOATS, _PLACES = (ir.VectorType(each, LANES) for each in (_WHOLE, ir.DoubleType(), _PLACE))
+
+
+class Lanes(Protocol):
+    """Operators work lane by lane. A number on their right stands in every lane."""
+
+    def __add__(self, other: "Lanes | int") -> "Lanes": ...
+    def __sub__(self, other: "Lanes | int") -> "Lanes": ...
+    def __mul__(self, other: "Lanes | int") -> "Lanes": ...
+    def __xor__(self, other: "Lanes | int") -> "Lanes": ...
+    def __rshift__(self, other: "Lanes | int") -> "Lanes": ...
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+class _LanesModel(extending.models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _WHOLES)
+
+
+extending.register_model(_LanesType)(_LanesModel)
+_TYPE, _ROW = _LanesType(), types.int64[::1]
+
+
+def _define(signature: Any, emit: Callable[..., Any], function: Any = None) -> Any:
+    """Teaches numba a function, or one more form of an operator. `emit` writes its instructions."""
+    function = function or (lambda *arguments: NotImplemented)
+
+    class Template(templates.ConcreteTemplate):  # type: ignore[misc]
+        key, cases = function, (signature,)
+
+    templates.infer_global(function, types.Function(Template))
+    extending.lower_builtin(function, *signature.args)(lambda _, builder, __, values: emit(builder, *values))
+    return function
+
+
+def _repeat(builder: Any, value: Any) -> Any:
+    vector = ir.VectorType(value.type, LANES)(ir.Undefined)
+    return builder.shuffle_vector(builder.insert_element(vector, value, _PLACE(0)), vector, _PLACES(None))
+
+
+def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    shape = ir.FunctionType(result, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), values)
+
+
+def _address(builder: Any, row: Any, start: Any) -> Any:
+    first = builder.extract_value(row, default_manager[_ROW].get_field_position("data"))
+    return builder.bitcast(builder.gep(first, [start]), _WHOLES.as_pointer())
+
+
+def _load(builder: Any, row: Any, start: Any) -> Any:
+    return builder.load(_address(builder, row, start), align=8)
+
+
+def _store(builder: Any, row: Any, start: Any, lanes: Any) -> None:
+    builder.store(lanes, _address(builder, row, start), align=8)
+
+
+def _maximum(builder: Any, one: Any, other: Any) -> Any:
+    return builder.select(builder.icmp_signed(">", one, other), one, other)
+
+
+def _largest(builder: Any, lanes: Any) -> Any:
+    return _call(builder, "llvm.vector.reduce.smax.v16i64", _WHOLE, lanes)
+
+
+def _floor_times(builder: Any, lanes: Any, factor: Any) -> Any:
+    product = builder.fmul(builder.sitofp(lanes, _FLOATS), _repeat(builder, factor))
+    return builder.fptosi(_call(builder, "llvm.floor.v16f64", _FLOATS, product), _WHOLES)
+
+
+def _define_operator(function: Any, emit: Callable[..., Any]) -> None:
+    def with_number(builder: Any, lanes: Any, number: Any) -> Any:
+        return emit(builder, lanes, _repeat(builder, number))
+
+    _define(_TYPE(_TYPE, _TYPE), emit, function)
+    _define(_TYPE(_TYPE, types.int64), with_number, function)
+
+
+def reordering(order: Sequence[int]) -> Callable[[Lanes], Lanes]:
+    """An operation that puts lane `order[n]` in lane `n`."""
+
+    def emit(builder: Any, lanes: Any) -> Any:
+        return builder.shuffle_vector(lanes, lanes, _PLACES(list(order)))
+
+    reorder: Callable[[Lanes], Lanes] = _define(_TYPE(_TYPE), emit)
+    return reorder
+
+
+_define_operator(operator.add, ir.IRBuilder.add)
+_define_operator(operator.sub, ir.IRBuilder.sub)
+_define_operator(operator.mul, ir.IRBuilder.mul)
+_define_operator(operator.xor, ir.IRBuilder.xor)
+_define_operator(operator.rshift, ir.IRBuilder.ashr)
+
+#: The 16 numbers of a row from a place on, and the way back. Neither checks the row's length.
+load: Callable[[Ints, int], Lanes] = _define(_TYPE(_ROW, types.int64), _load)
+store: Callable[[Ints, int, Lanes], None] = _define(types.none(_ROW, types.int64, _TYPE), _store)
+repeat: Callable[[int], Lanes] = _define(_TYPE(types.int64), _repeat)
+lane: Callable[[Lanes, int], int] = _define(types.int64(_TYPE, types.int64), ir.IRBuilder.extract_element)
+maximum: Callable[[Lanes, Lanes], Lanes] = _define(_TYPE(_TYPE, _TYPE), _maximum)
+largest: Callable[[Lanes], int] = _define(types.int64(_TYPE), _largest)
+#: Each lane times a float, rounded down: an estimate, good to about one part in 2**52.
+floor_times: Callable[[Lanes, float], Lanes] = _define(_TYPE(_TYPE, types.float64), _floor_times)
