@@ -127,8 +127,8 @@ class Schedule:
         self, sendings: Sequence[Sending], answers: Consumer, answered: Callable[[bytes], str | None]
     ) -> list[float]:
         """Seconds from each probe to the record in `answers` for which `answered` gives its account."""
-        (topic, first, _), *sendings = sendings  # untimed, so that no client is still connecting
-        self._producer.produce(self._topics[topic], first, None, 0)
+        (topic, opener, _), *sendings = sendings  # untimed, so that no client is still connecting
+        self._producer.produce(self._topics[topic], opener, None, 0)
         self._producer.flush()
         answers.consume(10_000, 1)
         started, seen = time.perf_counter(), dict[str, float]()
@@ -141,7 +141,7 @@ class Schedule:
                     raise TimeoutError(f"only {len(seen)} of {len(due)} probes were answered")
                 first = answers.poll(0.1)
                 for message in [] if first is None else [first, *answers.consume(10_000, 0)]:
-                    if (account := answered(message.value() or b"")) in due:
+                    if (account := answered(message.value() or b"")) and account in due:
                         seen.setdefault(account, time.perf_counter())
         sender.join()
         self._send_replies()
