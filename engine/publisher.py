@@ -93,22 +93,22 @@ class Publisher:
         is_quiet = fits & (accounts[:, IS_QUIET] == 1) & (requirements <= accounts[:, COLLATERAL])
         moved = is_quiet & (amounts != board.shown[rows]).any(axis=1)
         board.shown[rows] = amounts
-        self._publish_together(board, rows[moved], requirements[moved], amounts[moved], now)
-        for place in np.flatnonzero(~is_quiet).tolist():
-            name = house.accounts[row := int(rows[place])]
-            columns = (
-                amounts[place].tolist()
-                if fits[place]
-                else [nearest(f.amount, 100) for f in house.explain(name)]
-            )
-            self._publish_one(house, board, row, columns, name in doubted, now)
+        together = self._update_together(board, rows[moved], requirements[moved], amounts[moved], now)
+        # Outputs go in order of account, whichever way each was made: that may differ after a restore.
+        places, done = np.flatnonzero(~is_quiet), 0
+        for place, before in zip(places.tolist(), moved.cumsum()[places].tolist(), strict=True):
+            self._shard.outputs += together[done:before]
+            name, done = house.accounts[row := int(rows[place])], before
+            exact = amounts[place].tolist() if fits[place] else _readable_columns(house, name)
+            self._publish_one(house, board, row, exact, name in doubted, now)
+        self._shard.outputs += together[done:]
 
-    def _publish_together(
+    def _update_together(
         self, board: _Board, rows: Ints, requirements: Ints, amounts: Ints, now: datetime
-    ) -> None:
+    ) -> list[Margin]:
         if not len(rows):
-            return
-        accounts, opening, outputs = board.accounts[rows], margins.opening(now), self._shard.outputs
+            return []
+        accounts, opening, updates = board.accounts[rows], margins.opening(now), []
         texts = board.writer.write(
             np.column_stack([requirements, accounts[:, COLLATERAL], 0 * rows, amounts])
         )
@@ -116,7 +116,8 @@ class Publisher:
         for row, text, is_warned in zip(rows.tolist(), texts, warned, strict=True):
             account, name, identity, endings = board.frames[row]
             account.published = margin = Margin(name, b"".join((opening, identity, text, endings[is_warned])))
-            outputs.append(margin)
+            updates.append(margin)
+        return updates
 
     def _publish_one(
         self, house: House, board: _Board, row: int, columns: list[int], is_doubted: bool, now: datetime
@@ -151,6 +152,10 @@ class Publisher:
         currencies = [currency for currency, balance in account.balances.items() if balance.amount]
         found = house.warnings(account.details.account, currencies)
         return tuple(sorted(found.union(self._state.haircuts.warnings(account.details, currencies))))
+
+
+def _readable_columns(house: House, account: str) -> list[int]:
+    return [nearest(figure.amount, 100) for figure in house.explain(account)]
 
 
 def _margin(
