@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from engine.machine import Engine
     from engine.replay import Replay, replay
     from engine.storage import UnreadableState
+    from engine.var.stress import Stressed, stress
     from engine.what_if import WhatIf, what_if
 
 __all__ = [
@@ -29,10 +30,12 @@ __all__ = [
     "Entry",
     "Figure",
     "Replay",
+    "Stressed",
     "UnreadableState",
     "WhatIf",
     "attribute",
     "replay",
+    "stress",
     "warm_up",
     "what_if",
 ]
@@ -46,10 +49,12 @@ _HOMES = {
     "Entry": "engine.batch",
     "Figure": "engine.figure",
     "Replay": "engine.replay",
+    "Stressed": "engine.var.stress",
     "UnreadableState": "engine.storage",
     "WhatIf": "engine.what_if",
     "attribute": "engine.attribution",
     "replay": "engine.replay",
+    "stress": "engine.var.stress",
     "warm_up": "engine.houses",
     "what_if": "engine.what_if",
 }

@@ -75,8 +75,10 @@ class _Walk:
             return
         self.margin = after
         self.requirement[cause] += after.requirement - before.requirement
-        for name, amount in after.components.items():
-            self.components[cause][name] += amount - before.components[name]
+        for name in before.components | after.components:
+            change = after.components.get(name, ZERO) - before.components.get(name, ZERO)
+            for each, shares in self.components.items():
+                shares[name] = shares.get(name, ZERO) + (change if each == cause else ZERO)
         if cause != TIME:
             self._unmarked[cause] += _unmarked(after) - _unmarked(before)
         elif not _unmarked(after) and any(self._unmarked.values()):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
-from typing import ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import msgspec
 import numpy as np
@@ -20,6 +20,9 @@ from engine.trades import Booking
 from schemas.errors import InvalidEvent
 from schemas.events import Event
 from schemas.policies import Staleness
+
+if TYPE_CHECKING:
+    from engine.pricing import OptionTerms
 
 Ints = NDArray[np.int64]
 
@@ -36,6 +39,15 @@ class Payment(NamedTuple):
     business_date: date
     currency: str
     amount: Decimal
+
+
+class Sensitivity(NamedTuple):
+    """A lot is worth `units` times the price of `driver`, or times the value of an option on that."""
+
+    driver: str
+    price: Decimal
+    units: Decimal
+    option: "OptionTerms | None" = None
 
 
 @dataclass
@@ -143,6 +155,14 @@ class House(ABC):
     def price(self, instrument: str) -> Decimal | None:
         """The price that it is valued at, if there is one."""
         return self.prices.price(instrument)
+
+    @abstractmethod
+    def sensitivity(self, instrument: str) -> Sensitivity | None:
+        """How a long lot's value follows prices, or `None` for want of a price or a volatility."""
+
+    def priced_with(self, instrument: str) -> Iterable[str]:
+        """The instruments whose sensitivity a tick or a volatility of this one can change."""
+        return [instrument]
 
     @property
     @abstractmethod

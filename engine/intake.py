@@ -5,45 +5,52 @@ from datetime import datetime
 from sys import intern
 from typing import Any
 
-from engine.bands import CONFIRMATION, jump
 from engine.batch import Entry
 from engine.collateral import Balance
 from engine.directory import account_of
 from engine.house import House
 from engine.parking import Unknown
+from engine.price_intake import PriceIntake
 from engine.shard import Shard
 from engine.state import AccountState
 from engine.trades import Booking
+from engine.var.book import RiskBook
 from schemas import events
 from schemas.codec import encode
 from schemas.errors import InvalidEvent
 from schemas.outputs import DeadLetter
 from schemas.parameter_sets import ParameterSetPart, join
 from schemas.policies import CallPolicy, CollateralHaircut, PriceBand, Staleness
+from schemas.risk_model import PriceHistory, StressScenario, VarModel
 
 
 class Intake:
-    def __init__(self, shard: Shard) -> None:
+    def __init__(self, shard: Shard, risk: RiskBook) -> None:
+        self._risk = risk
         self._shard = shard
         self._state = shard.state
         self._context = shard.context
         self._houses: dict[str, House] = {}  # by account
         self._clearers: dict[str, House] = {}  # by instrument
+        prices = PriceIntake(shard, risk, self.take)
         self._handlers: dict[type[events.Event], Callable[[Any], None]] = {
             events.Account: self._account,
             events.Trade: self._trade,
             events.TradeCancel: self._amendment,
             events.TradeCorrection: self._amendment,
             events.OpeningPosition: self._opening_position,
-            events.Price: self._price,
-            events.Volatility: self._volatility,
+            events.Price: prices.price,
+            events.Volatility: prices.volatility,
             events.FxRate: self._fx_rate,
             events.Collateral: self._collateral,
             events.EndOfDay: self._end_of_day,
             events.CallAcknowledgement: self._acknowledgement,
             ParameterSetPart: self._parameter_set,
-            events.PriceConfirmation: self._confirmation,
-            PriceBand: self._band,
+            events.PriceConfirmation: prices.confirmation,
+            PriceBand: prices.band,
+            VarModel: risk.set_model,
+            PriceHistory: risk.set_history,
+            StressScenario: risk.set_stress,
             CallPolicy: self._call_policy,
             CollateralHaircut: self._haircut,
             Staleness: self._staleness,
@@ -97,6 +104,7 @@ class Intake:
 
     def _house_event(self, event: events.Event) -> None:
         """A house's own instruments and parameters."""
+        self._risk.repriced()
         if isinstance(event, events.Instrument):
             self._instrument(event)
             return
@@ -173,55 +181,13 @@ class Intake:
     def _opening_position(self, event: events.OpeningPosition) -> None:
         self._house_for(event.account, event.instrument).apply(event)
 
-    def _price(self, event: events.Price) -> None:
-        house = self._shard.houses[self._shard.instrument(event.instrument).house]
-        bands, name = self._state.bands, event.instrument
-        band = None if event.confirmed else bands.band(house.name, name)
-        jumped = jump(band, before, event) if band and (before := house.price(name)) is not None else None
-        if band and jumped and band.hold:
-            self._flag(house, bands.held, name, f"{jumped}; it is held for confirmation")
-            raise Unknown(CONFIRMATION, name)
-        house.apply(event)
-        self._flag(house, bands.flags, name, jumped)
-        if event.kind != "intraday":
-            self._arrived("a settlement price of", event.instrument)
-
-    def _flag(self, house: House, flags: dict[str, str], instrument: str, warning: str | None) -> None:
-        if flags.get(instrument) != warning:
-            flags.pop(instrument, None)
-            flags.update({instrument: warning} if warning else {})
-            house.notices.doubt_all()
-
-    def _confirmation(self, event: events.PriceConfirmation) -> None:
-        house = self._shard.houses[self._shard.instrument(event.instrument).house]
-        for flags in (self._state.bands.flags, self._state.bands.held):
-            self._flag(house, flags, event.instrument, None)
-        for held, source in self._state.parking.release(CONFIRMATION, event.instrument):
-            if event.accept:
-                self.take(Entry(held.model_copy(update={"confirmed": True}), source))
-            elif self._state.shard == 0:
-                fault = InvalidEvent("price", f"lay beyond its band, and {event.by} refused it")
-                self._shard.outputs.append(DeadLetter.of_raw(encode(held), source, fault, self._context.now))
-
-    def _band(self, event: PriceBand) -> None:
-        if event.instrument:
-            self._shard.instrument(event.instrument)
-            self._state.bands.of_instrument[event.instrument] = event
-        elif event.house:
-            self._shard.house(event.house)
-            self._state.bands.of_house[event.house] = event
-
-    def _volatility(self, event: events.Volatility) -> None:
-        instrument = self._shard.instrument(event.instrument)
-        if instrument.kind != "option":
-            raise InvalidEvent("instrument", f"{event.instrument} is not an option")
-        self._shard.houses[instrument.house].apply(event)
-
     def _end_of_day(self, event: events.EndOfDay) -> None:
         self._shard.house(event.house).apply(event)
+        self._risk.repriced()
 
     def _fx_rate(self, event: events.FxRate) -> None:
         self._state.fx.update(event)
+        self._risk.repriced()
         for house in self._shard.houses.values():
             house.notices.doubt([(event.base, event.quote), (event.quote, event.base)])
             house.fx_moved(event.base, event.quote, event.time)

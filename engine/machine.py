@@ -16,13 +16,15 @@ from engine.figure import Figure, total
 from engine.intake import Intake
 from engine.money import EXACT
 from engine.parking import Parking
-from engine.publisher import Publisher
+from engine.publisher import Publisher, risk_add_on
 from engine.shard import Shard
 from engine.state import EngineState, Snapshot
 from engine.timers import earliest
 from engine.trades import TradeLog
+from engine.var.book import RiskBook
 from schemas.events import Instrument
-from schemas.outputs import Margin, MarginCall, MarginUpdate, Output, ParkedEvent, RawOutput
+from schemas.outputs import Margin, MarginCall, MarginUpdate, Output, ParkedEvent, RawOutput, RiskUpdate
+from schemas.risk_model import StressScenario
 
 
 class Engine:
@@ -39,8 +41,9 @@ class Engine:
     def _start(self, shard: Shard) -> None:
         self._shard = shard
         self._state = shard.state
-        self._intake = Intake(shard)
-        self._publisher = Publisher(shard)
+        self._risk = RiskBook(shard)
+        self._intake = Intake(shard, self._risk)
+        self._publisher = Publisher(shard, self._risk)
 
     def apply(self, batch: Batch) -> list[Output]:
         """Moves the clock to the batch's time, applies its events, then decides margins and calls once.
@@ -79,6 +82,8 @@ class Engine:
         self._state.time = self._shard.context.now = now
         self._state.trades.forget(now.date())
         for house in self._shard.houses.values():
+            if (timer := house.next_timer()) and timer <= now:
+                self._risk.repriced()
             house.tick()
 
     @property
@@ -110,7 +115,19 @@ class Engine:
         with localcontext(EXACT):
             figures, count = house.explain(account), len(house.components)
             collateral = self._state.haircuts.value(state.details, state.balances, self._state.fx)
-            return total("requirement", figures[:count], [*figures[count:], collateral]).floored()
+            parts = figures[:count]
+            if state.risk_charge is not None:
+                parts.append(
+                    risk_add_on(state.risk_charge, parts[house.components.index("initial_margin")].amount)
+                )
+            return total("requirement", parts, [*figures[count:], collateral]).floored()
+
+    def risk(self, account: str) -> RiskUpdate | None:
+        """The latest figures of our own model, if that or a stress scenario is switched on."""
+        return self._state.accounts[account].risk
+
+    def stress_scenarios(self) -> Mapping[str, StressScenario]:
+        return MappingProxyType(self._state.risk.stresses)
 
     def positions(self, account: str) -> dict[str, Decimal]:
         """Net lots by instrument, long positive, with none that is flat."""
@@ -135,8 +152,8 @@ class Engine:
 
     def take_position_changes(self) -> dict[str, dict[str, Decimal]]:
         """The net positions that have moved since the last call, by account and instrument. Zero is flat."""
-        context, changes = self._shard.context, dict[str, dict[str, Decimal]]()
-        moved, context.moved = context.moved, set()
+        changes: dict[str, dict[str, Decimal]] = {}
+        moved, self._publisher.moved = self._publisher.moved, set()
         with localcontext(EXACT):
             for account, instrument in moved:
                 house = self._shard.house_of(self._state.accounts[account])

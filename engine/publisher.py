@@ -2,22 +2,26 @@
 
 import math
 from datetime import datetime
+from decimal import Decimal
 
 import numpy as np
 
 from engine import calls, margins
 from engine.arrays import grown, zeros
+from engine.figure import Figure, total
 from engine.house import OUT_OF_RANGE, House, Ints
 from engine.margins import AmountWriter
-from engine.money import from_cents, nearest
+from engine.money import ZERO, from_cents, nearest
 from engine.shard import Shard
 from engine.state import AccountState
 from engine.timers import Timers
+from engine.var.book import RiskBook
 from schemas.codec import encode
 from schemas.outputs import Margin, MarginUpdate, Settlement
 from schemas.policies import CallTerms
 
 DEFAULT_TERMS = CallTerms()
+RISK_ADD_ON = "risk_add_on"
 
 #: An account on a board: whether only its margins can have moved, its collateral, and its warning level.
 IS_QUIET, COLLATERAL, WARN_FROM = range(3)
@@ -40,6 +44,7 @@ class _Board:
             max(1, math.ceil(terms.warning_level * collateral)) if terms.warning_level else OUT_OF_RANGE
         )
         is_quiet = not (margin.shortfall or account.calls.open) and collateral < OUT_OF_RANGE
+        is_quiet = is_quiet and account.risk_charge is None
         self.accounts[row] = is_quiet, min(collateral, OUT_OF_RANGE), min(warn_from, OUT_OF_RANGE)
         if is_quiet:
             endings = margins.ending("ok", margin.warnings), margins.ending("warning", margin.warnings)
@@ -47,7 +52,9 @@ class _Board:
 
 
 class Publisher:
-    def __init__(self, shard: Shard) -> None:
+    def __init__(self, shard: Shard, risk: RiskBook) -> None:
+        self._risk = risk
+        self.moved: set[tuple[str, str]] = set()  # net positions that nobody has asked about yet
         self._shard = shard
         self._state = shard.state
         self._boards: dict[str, _Board] = {}
@@ -56,6 +63,9 @@ class Publisher:
     def publish(self) -> None:
         shard = self._shard
         self._settle()
+        self._risk.update(shard.context.moved)
+        self.moved |= shard.context.moved
+        shard.context.moved.clear()
         for name in self.timers.take_due(shard.context.now):
             shard.touch(shard.account(name))
         for house in shard.houses.values():
@@ -151,11 +161,18 @@ class Publisher:
     def _warnings(self, house: House, account: AccountState) -> tuple[str, ...]:
         currencies = [currency for currency, balance in account.balances.items() if balance.amount]
         found = house.warnings(account.details.account, currencies)
+        if account.is_risk_partial:
+            found.add(f"missing VaR or stress loss: {RISK_ADD_ON} leaves it out")
         return tuple(sorted(found.union(self._state.haircuts.warnings(account.details, currencies))))
 
 
 def _readable_columns(house: House, account: str) -> list[int]:
     return [nearest(figure.amount, 100) for figure in house.explain(account)]
+
+
+def risk_add_on(charge: Decimal, initial_margin: Decimal) -> Figure:
+    parts = Figure("our own model's figure", charge), Figure("less initial margin", -initial_margin)
+    return total(RISK_ADD_ON, parts).floored()
 
 
 def _margin(
@@ -168,7 +185,10 @@ def _margin(
 ) -> MarginUpdate:
     count, details = len(house.components), account.details
     amounts = [from_cents(column) for column in columns]
-    requirement = from_cents(max(0, sum(columns[:count])))
+    components = dict(zip(house.components, amounts[:count], strict=True))
+    if account.risk_charge is not None:
+        components[RISK_ADD_ON] = risk_add_on(account.risk_charge, components["initial_margin"]).amount
+    requirement = max(ZERO, sum(components.values(), ZERO))
     return MarginUpdate(
         time=now,
         account=details.account,
@@ -179,7 +199,7 @@ def _margin(
         collateral=account.collateral,
         shortfall=max(from_cents(0), requirement - account.collateral),
         level=calls.level(requirement, account.collateral, terms),
-        components=dict(zip(house.components, amounts[:count], strict=True)),
+        components=components,
         live=dict(zip(house.live, amounts[count:], strict=True)),
         warnings=warnings,
     )

@@ -12,8 +12,9 @@ from engine.fx import FxTable
 from engine.money import ZERO
 from engine.parking import Parking
 from engine.trades import TradeLog
+from engine.var.revaluation import RiskState
 from schemas.events import Account, Instrument
-from schemas.outputs import Margin
+from schemas.outputs import Margin, RiskUpdate
 from schemas.policies import CallPolicy, Staleness
 
 
@@ -25,6 +26,9 @@ class AccountState(msgspec.Struct):
     calls: CallHistory = msgspec.field(default_factory=CallHistory)
     published: Margin | None = None
     settlement_count: int = 0
+    risk: RiskUpdate | None = None
+    risk_charge: Decimal | None = None  # the largest of our own figures that are set to raise calls
+    is_risk_partial: bool = False
 
 
 class EngineState(msgspec.Struct):
@@ -41,6 +45,7 @@ class EngineState(msgspec.Struct):
     fx: FxTable = msgspec.field(default_factory=FxTable)
     trades: TradeLog = msgspec.field(default_factory=TradeLog)
     parking: Parking = msgspec.field(default_factory=Parking)
+    risk: RiskState = msgspec.field(default_factory=RiskState)
 
 
 class Snapshot(msgspec.Struct):

@@ -8,13 +8,12 @@ from typing import Any, Self
 
 from engine.batch import Batch, Entry
 from engine.machine import Engine
-from engine.money import EXACT, ZERO, to_decimal
+from engine.money import EXACT, ZERO
 from schemas.codec import to_event
 from schemas.errors import InvalidEvent
 from schemas.outputs import DeadLetter, MarginCall, MarginUpdate, Output
 from schemas.trials import Shock, TrialTrade
 
-_SHOCK_PLACES = 4
 _TICK = {"type": "price", "kind": "intraday", "confirmed": True}
 _UNSHOCKED_KINDS = ("option", "index")
 
@@ -60,6 +59,27 @@ class WhatIf:
     closings: tuple[Closing, ...]
 
 
+def _price(engine: Engine, instrument: str) -> Decimal | None:
+    if instrument not in engine.instruments():
+        raise InvalidEvent("instrument", f"{instrument!r} is not known at this account's house")
+    return engine.price(instrument)
+
+
+def shocked_prices(engine: Engine, shocks: Sequence[Shock]) -> list[dict[str, Any]]:
+    """The fields of the ticks that these shocks are."""
+    prices = {}
+    everything = [name for name, each in engine.instruments().items() if each.kind not in _UNSHOCKED_KINDS]
+    for shock in shocks:
+        for name in [shock.instrument] if shock.instrument else everything:
+            if (present := _price(engine, name)) is not None:
+                prices[name] = shock.applied_to(present)
+            elif shock.instrument and shock.price is None:
+                raise InvalidEvent("instrument", f"{name} has no price to move; give the new price")
+            elif shock.instrument and shock.price is not None:
+                prices[name] = shock.price
+    return [{**_TICK, "instrument": name, "price": price} for name, price in prices.items()]
+
+
 class _Trial:
     def __init__(self, extract: bytes, account: str) -> None:
         self.engine, self._account, self._ids = Engine.restore(extract), account, count(1)
@@ -77,31 +97,11 @@ class _Trial:
                 raise InvalidEvent(output.field, output.cause)
         return outputs
 
-    def price(self, instrument: str) -> Decimal | None:
-        if instrument not in self.engine.instruments():
-            raise InvalidEvent("instrument", f"{instrument!r} is not known at the house of {self._account}")
-        return self.engine.price(instrument)
-
     def trade(self, trial: TrialTrade) -> dict[str, Any]:
-        present = self.price(trial.instrument)
+        present = _price(self.engine, trial.instrument)
         if (price := present if trial.price is None else trial.price) is None:
             raise InvalidEvent("price", f"is required, since {trial.instrument} has none")
         return {"type": "trade", "account": self._account, **dict(trial), "price": price}
-
-    def shocks(self, shocks: Sequence[Shock]) -> list[dict[str, Any]]:
-        prices, instruments = {}, self.engine.instruments()
-        everything = [name for name, each in instruments.items() if each.kind not in _UNSHOCKED_KINDS]
-        for shock in shocks:
-            for name in [shock.instrument] if shock.instrument else everything:
-                present = self.price(name)
-                if shock.price is not None and (shock.instrument or present is not None):
-                    prices[name] = shock.price
-                elif present is not None:
-                    move = abs(present) * (shock.relative or 0) + (shock.absolute or 0)
-                    prices[name] = present + to_decimal(move, _SHOCK_PLACES)
-                elif shock.instrument:
-                    raise InvalidEvent("instrument", f"{name} has no price to move; give the new price")
-        return [{**_TICK, "instrument": name, "price": price} for name, price in prices.items()]
 
     def closings(self) -> list[Closing]:
         """Each is undone by the opposite trade. One in delivery, or with no price, cannot be closed."""
@@ -129,7 +129,7 @@ def what_if(
     with localcontext(EXACT):
         trial = _Trial(source.extract(account) if isinstance(source, Engine) else source, account)
         before = trial.standing()
-        outputs = trial.apply([*map(trial.trade, trades), *trial.shocks(shocks)])
+        outputs = trial.apply([*map(trial.trade, trades), *shocked_prices(trial.engine, shocks)])
         calls = tuple(each for each in outputs if isinstance(each, MarginCall) and each.account == account)
         currency, after = trial.engine.margin(account).currency, trial.standing()
         return WhatIf(

@@ -4,7 +4,7 @@ import importlib
 import pkgutil
 from collections.abc import Iterator
 
-from schemas import houses, parameter_sets, policies
+from schemas import houses, parameter_sets, policies, risk_model
 from schemas.events import Event
 
 #: The second field that selects the model, for types that have several.
@@ -34,4 +34,4 @@ def _catalog() -> dict[tuple[str, str | None], type[Event]]:
 
 EVENT_MODELS = _catalog()
 
-__all__ = ["EVENT_MODELS", "SELECTORS", "parameter_sets", "policies"]
+__all__ = ["EVENT_MODELS", "SELECTORS", "parameter_sets", "policies", "risk_model"]

@@ -119,6 +119,26 @@ class Settlement(Published):
         return self.account
 
 
+class RiskUpdate(Published):
+    """An account's figures in our own risk model, published whenever one changes. Positive is a loss."""
+
+    topic: ClassVar[str] = "risk"
+
+    type: Literal["risk_update"] = "risk_update"
+    time: datetime
+    account: str
+    house: str
+    currency: str
+    var: Money | None = Field(description="Absent without a model, or where `warnings` says why.")
+    expected_shortfall: Money | None
+    stress: dict[str, Money] = Field(description="The loss in each named scenario.")
+    warnings: tuple[str, ...]
+
+    @property
+    def key(self) -> str:
+        return self.account
+
+
 class DeadLetter(Published):
     """Input that was refused, and why."""
 
@@ -161,6 +181,6 @@ class ParkedEvent(Model):
     reason: str
 
 
-Output = MarginUpdate | MarginCall | Settlement | DeadLetter
+Output = MarginUpdate | MarginCall | Settlement | RiskUpdate | DeadLetter
 #: The same, with margin updates left as JSON for whoever only passes them on.
-RawOutput = Margin | MarginCall | Settlement | DeadLetter
+RawOutput = Margin | MarginCall | Settlement | RiskUpdate | DeadLetter

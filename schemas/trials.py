@@ -1,5 +1,6 @@
 """What a what-if asks."""
 
+from decimal import ROUND_HALF_UP, Decimal
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -30,3 +31,10 @@ class Shock(Model):
         if sum(move is not None for move in (self.relative, self.absolute, self.price)) != 1:
             raise ValueError("relative: give exactly one of relative, absolute and price")
         return self
+
+    def applied_to(self, price: Decimal) -> Decimal:
+        """A relative move is rounded to four places."""
+        if self.price is not None:
+            return self.price
+        relative = (abs(price) * (self.relative or 0)).quantize(Decimal("0.0001"), ROUND_HALF_UP)
+        return price + relative + (self.absolute or 0)

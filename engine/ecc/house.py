@@ -14,11 +14,12 @@ from engine.ecc.cesm import cesm, explain_cesm
 from engine.ecc.delivery import DeliveryMargin
 from engine.ecc.derivatives import DerivativesBook
 from engine.ecc.exposures import ExposureBook, ExposureState
+from engine.ecc.options import option_terms
 from engine.ecc.readable import DerivativesMargin
 from engine.ecc.spot import SpotBook, SpotState
 from engine.ecc.state import DerivativesState, check_price
 from engine.figure import Figure, total
-from engine.house import OUT_OF_RANGE, Context, House, Ints
+from engine.house import OUT_OF_RANGE, Context, House, Ints, Sensitivity
 from engine.money import ZERO, cents, nearest
 from engine.notices import Findings
 from engine.prices import PriceBoard
@@ -265,6 +266,25 @@ class Ecc(House):
 
     def warnings(self, account: str, other_currencies: Iterable[str] = ()) -> set[str]:
         return super().warnings(account, other_currencies).union(self._exposures.warnings(account))
+
+    def sensitivity(self, instrument: str) -> Sensitivity | None:
+        """Spot trades and expired futures have their price fixed."""
+        terms, state = self._state.instruments[instrument], self._state.derivatives
+        if terms.kind == "spot" or instrument in state.expired:
+            return Sensitivity(instrument, ZERO, ZERO)
+        driver = terms.underlying or instrument
+        price, volatility = self._state.prices.price(driver), state.volatilities.get(instrument)
+        if price is None or (terms.underlying and volatility is None):
+            return None
+        option = None
+        if volatility:
+            market = volatility[0], state.today, state.interest_rate
+            option = option_terms(terms.option_type == "call", terms.strike, terms.expiry, *market)
+        return Sensitivity(driver, price, terms.contract_size, option)
+
+    def priced_with(self, instrument: str) -> Iterable[str]:
+        options = self._derivatives.contracts.options.get(instrument, ())
+        return [instrument, *(option.instrument for option in options)]
 
     def inspect(self, instrument: str, findings: Findings) -> None:
         terms, state = self._state.instruments[instrument], self._state.derivatives

@@ -11,7 +11,7 @@ from engine import storage
 from engine.calendars import DAY
 from engine.cell_house import CellHouse
 from engine.figure import Figure, total
-from engine.house import Context, Ints
+from engine.house import Context, Ints, Sensitivity
 from engine.irgit import kernels
 from engine.irgit.curve import Curve
 from engine.irgit.inspection import inspect_contract
@@ -222,6 +222,11 @@ class Irgit(CellHouse):
         ]
         initial = netting.initial_margin(members, self._pools.mates(account).index(account))
         return [total("variation_margin", moves).rounded(), initial]
+
+    def sensitivity(self, instrument: str) -> Sensitivity | None:
+        contract, price = self._state.instruments[instrument], self.price(instrument)
+        hours = self._state.hours(contract.contract_type, self._state.remaining(contract))
+        return None if price is None else Sensitivity(instrument, price, Decimal(hours))
 
     def inspect(self, instrument: str, findings: Findings) -> None:
         inspect_contract(self._state, self._tables.curve, instrument, self.staleness.price_hours, findings)

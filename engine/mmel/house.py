@@ -11,12 +11,12 @@ from engine.arrays import clamp, table, zeros
 from engine.calendars import DAY
 from engine.cell_house import CellHouse
 from engine.figure import Figure
-from engine.house import Context, Ints
+from engine.house import Context, Ints, Sensitivity
 from engine.lot_house import check_price
 from engine.mmel import kernels
 from engine.mmel.evening import Evening
 from engine.mmel.readable import COMPONENTS, account_margin, valuation_column
-from engine.mmel.state import Life, MmelState, Standing, period_of, price_of, standing
+from engine.mmel.state import Life, MmelState, Standing, multiplier, period_of, price_of, standing
 from engine.money import MICRO, check_size, nearest
 from engine.notices import Findings
 from engine.parking import Unknown
@@ -228,6 +228,10 @@ class Mmel(CellHouse):
 
     def figures(self, account: str) -> list[Figure]:
         return account_margin(self._state, self._schedule, self.ledger, account)
+
+    def sensitivity(self, instrument: str) -> Sensitivity | None:
+        price, hours = self.price(instrument), multiplier(self._state.instruments[instrument])
+        return None if price is None else Sensitivity(instrument, price, Decimal(hours))
 
     def inspect(self, instrument: str, findings: Findings) -> None:
         contract, quote = self._state.instruments[instrument], self.stored.prices.latest.get(instrument)

@@ -9,13 +9,14 @@ import msgspec
 from engine import storage
 from engine.calendars import DAY
 from engine.figure import Figure
-from engine.house import Context, Ints
+from engine.house import Context, Ints, Sensitivity
 from engine.ledger import Lot
 from engine.lot_house import LotHouse, check_price
 from engine.money import ZERO, check_size, to_decimal
 from engine.nasdaq.arrays import NasdaqArrays
 from engine.nasdaq.days import Days
 from engine.nasdaq.inspection import Inspection
+from engine.nasdaq.options import option_terms
 from engine.nasdaq.readable import COMPONENTS, AccountMargin
 from engine.nasdaq.series import Series
 from engine.nasdaq.state import Life, Listing, NasdaqState
@@ -250,6 +251,21 @@ class Nasdaq(LotHouse):
 
     def currency_of(self, instrument: str) -> str:
         return self._state.instruments[instrument].currency
+
+    def sensitivity(self, instrument: str) -> Sensitivity | None:
+        series, state = self._listing.series[instrument], self._state
+        driver, units = series.contract.instrument, series.units(series.remaining(state.today))
+        if not units:
+            return Sensitivity(driver, ZERO, ZERO)
+        if (price := self.price(driver)) is None or (
+            series.is_option and instrument not in state.volatilities
+        ):
+            return None
+        option = option_terms(series, state, self.calendar) if series.is_option else None
+        return Sensitivity(driver, price, units * series.multiplier, option)
+
+    def priced_with(self, instrument: str) -> Iterable[str]:
+        return self._arrays.market.dependents([instrument])
 
     def inspect(self, instrument: str, findings: Findings) -> None:
         inspection = Inspection(self, self._state, self._listing, self._arrays.market, findings)

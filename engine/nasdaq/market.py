@@ -76,19 +76,25 @@ class Market:
         return self._risks[series.name]
 
     def forget(self, names: Iterable[str]) -> set[str]:
-        """Drops these series or indexes and all that depends on them, and returns the series dropped."""
-        dropped: set[str] = set()
-        waiting = list(names)
-        while waiting:
-            if (name := waiting.pop()) in dropped:
-                continue
-            dropped.add(name)
+        """Drops the `dependents` of these series or indexes, and returns them."""
+        dropped = self.dependents(names)
+        for name in dropped:
             self._risks.pop(name, None)
             self.fixes.known.pop(name, None)
+        return dropped
+
+    def dependents(self, names: Iterable[str]) -> set[str]:
+        """These series, and all whose fix or risk follows from them or from these indexes."""
+        found: set[str] = set()
+        waiting = list(names)
+        while waiting:
+            if (name := waiting.pop()) in found:
+                continue
+            found.add(name)
             waiting += (derived.name for derived in self._listing.derived.get(name, ()))
             if (series := self._listing.series.get(name)) and not series.is_option:
                 waiting += self._theoretical(series.group)
-        return {name for name in dropped if name in self._listing.series}
+        return {name for name in found if name in self._listing.series}
 
     def _theoretical(self, group: str) -> list[str]:
         if group not in self._in_delivery:

@@ -1,0 +1,1 @@
+"""Our own risk model: filtered historical-simulation VaR, expected shortfall and stress losses."""
