@@ -6,6 +6,7 @@ import typer
 
 from desk.commands import (
     audit,
+    calibrate,
     dead_letters,
     demo,
     explain,
@@ -42,6 +43,7 @@ for command in (
     what_if.what_if,
 ):
     app.command()(command)
+app.add_typer(calibrate.calibrate)
 
 
 def _print_version(asked: bool) -> None:

@@ -1,0 +1,1 @@
+"""Where margin parameters come from, and whether they hold. Pure functions of price histories."""
