@@ -15,9 +15,9 @@ from consumers.recovery import History, committed_progress, retained_history
 from consumers.scanner import Scanner
 from consumers.topics import JOURNAL
 from engine import Batch
-from schemas.outputs import DeadLetter, MarginCall, MarginUpdate, Settlement
+from schemas.outputs import DeadLetter, MarginCall, MarginUpdate, RiskUpdate, Settlement
 
-AUDITED_TOPICS = (MarginUpdate.topic, MarginCall.topic, Settlement.topic)
+AUDITED_TOPICS = (MarginUpdate.topic, MarginCall.topic, Settlement.topic, RiskUpdate.topic)
 
 
 @dataclass
@@ -34,7 +34,10 @@ class Stretch:
 
 @dataclass
 class Audit:
-    """`differences` has the first of each account in each topic, the earliest first."""
+    """`differences` has the first of each account in each topic, the earliest first.
+
+    `topics` has the risk topic only if the journal gives outputs for it.
+    """
 
     shards: list[Stretch] = field(default_factory=list)
     topics: dict[str, Tally] = field(default_factory=dict)
@@ -61,7 +64,7 @@ def audit(log: Log) -> Audit:
     hold every output up to the first reading and none beyond the second.
     """
     earlier = progress_of_shards(log)
-    ends = log.ends([partition for topic in AUDITED_TOPICS for partition in log.partitions(topic)])
+    ends = log.ends([partition for topic in AUDITED_TOPICS for partition in _partitions(log, topic)])
     later = progress_of_shards(log)
     if not any(later):
         raise ServiceError("no worker has run on this log. Name the service as you do for `margin run`")
@@ -74,7 +77,21 @@ def audit(log: Log) -> Audit:
         for partition, end in ends.items():
             _compare(log, scanner, partition, end, comparison)
         result.differences, result.topics = comparison.finish(), comparison.tallies
+    if not result.topics[RiskUpdate.topic].replayed:
+        del result.topics[RiskUpdate.topic]
+    elif not any(partition.topic == RiskUpdate.topic for partition in ends):
+        raise ServiceError(f"topic {RiskUpdate.topic} could not be looked up. Check the log, and audit again")
     return result
+
+
+def _partitions(log: Log, topic: str) -> list[Partition]:
+    """A log that an earlier release made lacks the risk topic until the service starts again."""
+    try:
+        return log.partitions(topic)
+    except ServiceError:
+        if topic != RiskUpdate.topic:
+            raise
+        return []
 
 
 def _progress(log: Log, shard: int) -> Progress | None:

@@ -9,9 +9,9 @@ from typing import Literal, NamedTuple
 
 from consumers.log import Partition, Record
 from schemas.codec import decode_output, encode
-from schemas.outputs import DeadLetter, MarginCall, MarginUpdate, Settlement
+from schemas.outputs import DeadLetter, MarginCall, MarginUpdate, RiskUpdate, Settlement
 
-Audited = MarginUpdate | MarginCall | Settlement
+Audited = MarginUpdate | MarginCall | Settlement | RiskUpdate
 Kind = Literal["altered", "missing", "unexpected", "unreadable"]
 
 _SCHEMA = """

@@ -19,6 +19,7 @@ OUTPUT_TOPICS = [
     Topic(MARGIN_CALLS, None, "history"),
     Topic("settlements", None, "history"),
     Topic("dead-letters", None, "history"),
+    Topic("risk", None, "recent"),
 ]
 DELIVERY_TOPICS = [Topic(DELIVERIES, 1, "forever"), Topic(DELIVERY_REQUESTS, 1, "history")]
 SEQUENCER_TOPICS = [Topic(name, 1, "forever") for name in (SEQUENCER_CHANGELOG, SEQUENCER_SNAPSHOTS)]
