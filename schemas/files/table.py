@@ -153,6 +153,9 @@ class Table:
             #: The sheets of a workbook, or the one asked for; none for text.
             self.sheets = self._source.sheets if isinstance(self._source, Workbook) else []
             if sheet is not None:
+                if sheet not in self.sheets:
+                    present = ", ".join(self.sheets) or "none, since it is no workbook"
+                    raise UnreadableFile(f"{self.name}: has no sheet {sheet!r}; its sheets are: {present}")
                 self.name, self.sheets = f"{self.name}[{sheet}]", [sheet]
             # The layout is a workbook's sheet, or the delimiter of text.
             self._layout, (self.header_line, header) = self._find_header(required)
