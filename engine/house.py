@@ -22,7 +22,7 @@ from schemas.events import Event
 from schemas.policies import Staleness
 
 if TYPE_CHECKING:
-    from engine.pricing import OptionTerms
+    from engine.pricing import Floats, OptionTerms
 
 Ints = NDArray[np.int64]
 
@@ -47,7 +47,7 @@ class Sensitivity(NamedTuple):
     driver: str
     price: Decimal
     units: Decimal
-    option: "OptionTerms | None" = None
+    option: "OptionTerms | Floats | None" = None
 
 
 @dataclass

@@ -12,7 +12,7 @@ from engine.machine import Engine
 from engine.outliers import without_outliers
 from schemas.codec import decode_event, encode
 from schemas.errors import InvalidEvent
-from schemas.outputs import DeadLetter, MarginCall, MarginUpdate, ParkedEvent, Settlement
+from schemas.outputs import DeadLetter, MarginCall, MarginUpdate, ParkedEvent, RiskUpdate, Settlement
 
 Stream = Iterable[tuple[str, bytes]]
 
@@ -31,6 +31,11 @@ class Replay:
     @property
     def accounts(self) -> list[MarginUpdate]:
         return [self.engine.margin(account) for account in self.engine.accounts()]
+
+    @property
+    def risk(self) -> list[RiskUpdate]:
+        """Each account's VaR and stress losses; none unless a model or a scenario is switched on."""
+        return [figures for account in self.engine.accounts() if (figures := self.engine.risk(account))]
 
     @property
     def parked(self) -> list[ParkedEvent]:

@@ -6,10 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from desk.commands.options import AsJson, At, Encoding, EventFiles, FixMapping, Time
-from desk.terminal import console, counted, print_json
+from desk.terminal import console, counted, figures, money, print_json, printable, table, words
 
 if TYPE_CHECKING:
+    from rich.table import Table
+
     from engine.replay import Replay
+    from schemas.outputs import MarginUpdate, RiskUpdate
 
 
 def replay(
@@ -46,11 +49,24 @@ def _document(result: "Replay") -> dict[str, Any]:
         "rejected": result.rejected,
         "parked": result.parked,
         "repeats": result.repeats,
+        **({"risk": result.risk} if result.risk else {}),
     }
 
 
 def _positions(result: "Replay") -> dict[str, dict[str, Decimal]]:
     return {account: result.engine.positions(account) for account in result.engine.accounts()}
+
+
+def _risk_table(updates: "list[RiskUpdate]") -> "Table":
+    """A row for each figure that there is; the warnings say why one is missing."""
+    rows = table(words("Account"), words("Figure"), words("Ccy"), figures("Loss"))
+    for update in updates:
+        losses = {"VaR": update.var, "Expected shortfall": update.expected_shortfall}
+        losses |= {f"Stress: {name}": loss for name, loss in update.stress.items()}
+        for label, loss in losses.items():
+            if loss is not None:
+                rows.add_row(printable(update.account), printable(label), update.currency, money(loss))
+    return rows
 
 
 def _print_tables(result: "Replay", *, with_positions: bool) -> None:
@@ -65,13 +81,15 @@ def _print_tables(result: "Replay", *, with_positions: bool) -> None:
     for title, rows in (
         ("Accounts", tables.accounts_table(result.accounts)),
         ("Components", tables.components_table(result.accounts)),
+        ("Our own model: losses", _risk_table(result.risk)),
         ("Positions", tables.positions_table(_positions(result) if with_positions else {})),
         ("Margin calls", tables.calls_table(result.calls)),
         ("Settlements", tables.settlements_table(result.settlements)),
     ):
         if rows.row_count:
             tables.section(out, title, rows)
-    warnings = [(account.account, warning) for account in result.accounts for warning in account.warnings]
+    warned: list[MarginUpdate | RiskUpdate] = [*result.accounts, *result.risk]
+    warnings = [(each.account, warning) for each in warned for warning in each.warnings]
     tables.print_problems(out, "Warnings", warnings)
     print_not_applied(out, result)
     out.print()

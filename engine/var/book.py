@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
+from itertools import islice
 
 import numpy as np
 
@@ -19,6 +20,11 @@ from schemas.outputs import RiskUpdate
 from schemas.risk_model import PriceHistory, StressScenario, VarModel
 
 MAX_STRESS_SCENARIOS = 100
+#: In `UNITS`. Sums may wrap around on the way, but are exact whenever an account's gross loss is below this.
+LARGEST_GROSS = 2**62
+_ROWS_AT_ONCE = 1024  # bounds the memory that sorting takes
+_TOO_LARGE = LotLosses(zeros(0), "the positions are too large for the model", is_valued=False)
+_NO_FIGURES: Mapping[str, object] = {"var": None, "expected_shortfall": None, "stress": {}, "warnings": ()}
 
 
 @dataclass
@@ -37,11 +43,10 @@ class RiskBook:
         self._revaluation: Revaluation | None = None
         self._repriced: set[str] = set()
         self._is_all_repriced = False
-        self._sums = zeros(0, 0)
+        self._is_on = bool(self._state.model or self._state.stresses)  # as of the last update
 
     def set_model(self, event: VarModel) -> None:
         self._state.model, self._revaluation = event if event.enabled else None, None
-        self._is_all_repriced = True
 
     def set_history(self, event: PriceHistory) -> None:
         """An instrument that two histories name follows the later."""
@@ -56,7 +61,7 @@ class RiskBook:
             raise InvalidEvent("scenario", f"there are {MAX_STRESS_SCENARIOS} already; remove one first")
         else:
             stresses[event.scenario] = event
-        self._revaluation, self._is_all_repriced = None, True
+        self._revaluation = None
 
     def repriced(self, instrument: str | None = None) -> None:
         """A price has moved or, with no instrument, anything may have."""
@@ -67,8 +72,10 @@ class RiskBook:
 
     def update(self, moved: Iterable[tuple[str, str]]) -> None:
         """Publishes the figures that have changed, and touches accounts whose charge has."""
-        if not (self._state.model or self._state.stresses):
-            self._switch_off()
+        was_on, self._is_on = self._is_on, bool(self._state.model or self._state.stresses)
+        if not self._is_on:
+            if was_on:
+                self._switch_off()
             return
         accounts = self._shard.state.accounts
         if self._revaluation is None:
@@ -78,33 +85,37 @@ class RiskBook:
                 for name, account in accounts.items()
                 for held in self._shard.house_of(account).held(name)
             ]
-        touched = (
-            {self._rows(name) for name in list(accounts)[len(self._rows) :]}
-            if len(accounts) > len(self._rows)
-            else set()
-        )
-        self._sums = grown(self._sums, len(self._rows))
+        touched = self._add_rows()
         self._revalue(touched)
         for account, instrument in moved:
             self._move(accounts[account], instrument, touched)
-        if touched:
-            self._publish(sorted(touched))
+        rows = sorted(touched)
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            self._publish(rows[start : start + _ROWS_AT_ONCE])
 
     def _start(self) -> None:
         self._revaluation = Revaluation(self._state, self._shard.state.fx)
         self._rows: Index[str] = Index()
-        self._sums = zeros(16, self._revaluation.width)
+        self._names: list[str] = []
+        self._sums: Ints = zeros(16, self._revaluation.width)
+        self._gross: list[int] = []  # by row: the sum of its positions' peaks
         self._holders: dict[str, dict[str, _Holders]] = {}  # by instrument and currency
         self._problems: dict[int, dict[str, LotLosses]] = {}  # by row and instrument
 
+    def _add_rows(self) -> set[int]:
+        """Gives each new account a row, and returns those rows."""
+        accounts = self._shard.state.accounts
+        new = list(islice(reversed(accounts), len(accounts) - len(self._names)))[::-1]
+        self._names += new
+        self._gross += [0] * len(new)
+        self._sums = grown(self._sums, len(self._names))
+        return set(map(self._rows, new))
+
     def _switch_off(self) -> None:
-        for account in self._shard.state.accounts.values() if self._is_all_repriced else ():
+        for account in self._shard.state.accounts.values():
             if account.risk is not None:
-                self._emit(
-                    account, {"var": None, "expected_shortfall": None, "stress": {}, "warnings": ()}, None
-                )
+                self._emit(account, _NO_FIGURES, None)
                 account.risk = None
-        self._is_all_repriced = False
 
     def _lot_losses(self, instrument: str, currency: str) -> LotLosses:
         assert self._revaluation
@@ -123,7 +134,10 @@ class RiskBook:
                 if change.any():
                     self._sums[list(holders.lots)] += np.outer(list(holders.lots.values()), change)
                     touched.update(holders.lots)
-                if old[1:] != holders.lot[1:]:
+                if growth := holders.lot.peak - old.peak:
+                    for row, lots in holders.lots.items():
+                        self._gross[row] += abs(lots) * growth
+                if old.problem != holders.lot.problem:
                     for row in holders.lots:
                         self._note(row, name, holders.lot)
                     touched.update(holders.lots)
@@ -135,7 +149,9 @@ class RiskBook:
             currency, _Holders(self._lot_losses(instrument, currency))
         )
         row, lots = self._rows(name), int(self._shard.house_of(account).position(name, instrument))
-        self._sums[row] += (lots - holders.lots.pop(row, 0)) * holders.lot.losses
+        before = holders.lots.pop(row, 0)
+        self._sums[row] += (lots - before) * holders.lot.losses
+        self._gross[row] += (abs(lots) - abs(before)) * holders.lot.peak
         if lots:
             holders.lots[row] = lots
         elif not holders.lots:
@@ -151,10 +167,12 @@ class RiskBook:
 
     def _publish(self, rows: list[int]) -> None:
         assert self._revaluation
-        state, names, sums = self._state, list(self._rows.numbers), self._sums[rows]
+        state, sums = self._state, self._sums[rows]
         measures, stresses = self._measures(sums), sums[:, self._revaluation.simulated :].tolist()
         for place, row in enumerate(rows):
-            problems = self._problems.get(row, {}).values()
+            problems = list(self._problems.get(row, {}).values())
+            if self._gross[row] >= LARGEST_GROSS:
+                problems.append(_TOO_LARGE)
             var, shortfall = measures[place] if measures and not problems else (None, None)
             losses = stresses[place] if all(lot.is_valued for lot in problems) else []
             stress = {
@@ -165,7 +183,7 @@ class RiskBook:
             called = [stress.get(name) for name, scenario in state.stresses.items() if scenario.calls]
             if state.model and state.model.call_on:
                 called.append(var if state.model.call_on == "var" else shortfall)
-            self._emit(self._shard.state.accounts[names[row]], figures, called)
+            self._emit(self._shard.state.accounts[self._names[row]], figures, called)
 
     def _measures(self, sums: Ints) -> list[tuple[Decimal, Decimal]]:
         """VaR and expected shortfall: the window's and the stressed period's, weighted; never negative."""
@@ -198,7 +216,8 @@ class RiskBook:
             account.risk = RiskUpdate.model_validate({"time": time, **names, **figures})
             self._shard.outputs.append(account.risk)
         charge = max([ZERO, *(figure for figure in called if figure is not None)]) if called else None
-        if (charge, is_partial := None in (called or ())) != (account.risk_charge, account.is_risk_partial):
+        is_partial = any(figure is None for figure in called or ())
+        if (charge, is_partial) != (account.risk_charge, account.is_risk_partial):
             if is_partial != account.is_risk_partial:
                 house.review_warnings([details.account])
             account.risk_charge, account.is_risk_partial = charge, is_partial

@@ -7,14 +7,13 @@ import msgspec
 import numpy as np
 
 from engine.fx import FxTable
-from engine.house import House, Ints, Sensitivity
+from engine.house import OUT_OF_RANGE, House, Ints, Sensitivity
 from engine.pricing import Floats, value_options, whole_units
-from engine.var.scenarios import Scenarios, ShortHistory
+from engine.var.scenarios import Scenarios, UnusableHistory
 from schemas.risk_model import PriceHistory, StressScenario, VarModel
 
 #: Losses are whole numbers of this part of the currency, so that sums do not depend on their order.
-UNITS = 10**4
-LARGEST_LOT_LOSS = 10**7 * UNITS
+UNITS = 10**6
 
 
 class RiskState(msgspec.Struct):
@@ -24,11 +23,15 @@ class RiskState(msgspec.Struct):
 
 
 class LotLosses(NamedTuple):
-    """`problem` says why there is no VaR. Unless `is_valued`, there are no stress losses either."""
+    """`problem` says why there is no VaR. Unless `is_valued`, there are no stress losses either.
+
+    `peak` is the size of the largest loss or gain.
+    """
 
     losses: Ints
     problem: str | None = None
     is_valued: bool = True
+    peak: int = 0
 
 
 class Revaluation:
@@ -56,12 +59,12 @@ class Revaluation:
             return LotLosses(nothing, f"there is no FX rate {own}/{currency}", is_valued=False)
         simulated, problem = self._simulated(sensitivity)
         values = np.concatenate([simulated, self._stressed(sensitivity), [float(sensitivity.price)]])
-        if sensitivity.option:
-            values = value_options([sensitivity.option], values, np.ones(len(values)))[0][0]
+        if sensitivity.option is not None:
+            values = value_options(np.array(sensitivity.option), values, np.ones(len(values)))[0][0]
         losses = whole_units((values[-1] - values[:-1]) * float(sensitivity.units) * float(rate), UNITS)
-        if abs(losses).max() > LARGEST_LOT_LOSS:
+        if (peak := int(abs(losses).max())) >= OUT_OF_RANGE:
             return LotLosses(nothing, f"a lot of {instrument} moves by more than the limit", is_valued=False)
-        return LotLosses(losses, problem)
+        return LotLosses(losses, problem, peak=peak)
 
     def _simulated(self, sensitivity: Sensitivity) -> tuple[Floats, str | None]:
         price = float(sensitivity.price)
@@ -72,8 +75,8 @@ class Revaluation:
             return unmoved, f"there is no price history for {sensitivity.driver}"
         try:
             return self.scenarios.prices(factor, price), None
-        except ShortHistory as short:
-            return unmoved, str(short)
+        except UnusableHistory as fault:
+            return unmoved, str(fault)
 
     def _stressed(self, sensitivity: Sensitivity) -> list[float]:
         def shocked(scenario: StressScenario) -> Decimal:

@@ -1,24 +1,29 @@
 """From price histories to the moves of each risk factor in each scenario."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Mapping
-from datetime import date, timedelta
+from datetime import date
 from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from engine.house import Ints
 from engine.pricing import Floats
 from schemas.risk_model import PriceHistory, VarModel
 
 #: The filter starts from the mean square of this many changes.
 SEED_DAYS = 30
-#: A history may end this long before the newest one.
-LARGEST_LAG = timedelta(days=10)
+#: Calendar days for which a close may stand in for missing ones.
+LARGEST_LAG = 10
+#: Of the days of a window or stressed period, a history must have this share. Weekdays among all days pass.
+LEAST_SHARE = Fraction(2, 3)
 
 
-class ShortHistory(ValueError):
-    """There are too few prices to give a figure."""
+class UnusableHistory(ValueError):
+    """The prices are too few, or of the wrong kind, to give a figure."""
 
 
 def tail_size(scenarios: int, confidence: Decimal) -> int:
@@ -31,11 +36,26 @@ def filtered(changes: Floats, decay: float) -> Floats:
     variances = [float(np.mean(changes[:SEED_DAYS] ** 2))]
     for change in changes.tolist():
         variances.append(decay * variances[-1] + (1 - decay) * change**2)
-    before = np.array(variances[:-1])
-    rescaled: Floats = changes * np.sqrt(
-        np.divide(variances[-1], before, out=np.ones(len(before)), where=before > 0)
+    volatilities = np.sqrt(variances)
+    before = volatilities[:-1]
+    rescaled: Floats = changes * np.divide(
+        volatilities[-1], before, out=np.ones(len(before)), where=before > 0
     )
     return rescaled
+
+
+def _over(horizon: int, changes: Floats) -> Floats:
+    """The sums of so many changes in a row."""
+    sums: Floats = sliding_window_view(changes, horizon).sum(axis=1)
+    return sums
+
+
+def _check_gaps(factor: str, period: str, lags: Ints) -> None:
+    """`lags` has, for each day of the period, the age in days of the factor's latest close."""
+    if (present := int((lags == 0).sum())) < LEAST_SHARE * len(lags):
+        raise UnusableHistory(f"the history of {factor} has {present} of the {len(lags)} days of {period}")
+    if lags.max() > LARGEST_LAG:
+        raise UnusableHistory(f"the history of {factor} has a gap of over {LARGEST_LAG} days in {period}")
 
 
 class Scenarios:
@@ -53,39 +73,47 @@ class Scenarios:
         self._moves: dict[str, Floats] = {}
 
     def prices(self, factor: str, price: float) -> Floats:
-        """What `price` becomes in each scenario. Raises `ShortHistory`."""
+        """What `price` becomes in each scenario. Raises `UnusableHistory`."""
         history = self._histories[factor]
         if factor not in self._moves:
             self._moves[factor] = self._work_out(history)
-        size = 1.0 if history.changes == "absolute" else abs(price + float(history.shift))
+        size = 1.0 if history.changes == "absolute" else price + float(history.shift)
+        if size <= 0:
+            raise UnusableHistory(
+                f"a price that follows {factor} is too low for relative changes; "
+                "use absolute changes or a larger shift"
+            )
         return price + size * self._moves[factor]
 
     def _work_out(self, history: PriceHistory) -> Floats:
         model, horizon = self._model, self._model.horizon_days
-        first = self._days.index(history.closes[0][0])
-        self._check(history, first)
-        own = [day.toordinal() for day, _ in history.closes]
-        latest = np.searchsorted(own, [day.toordinal() for day in self._days[first:]], side="right") - 1
+        first = bisect_left(self._days, history.closes[0][0])
+        self._check_reach(history, first)
+        own = np.array([day.toordinal() for day, _ in history.closes])
+        days = np.array([day.toordinal() for day in self._days[first:]])
+        latest = np.searchsorted(own, days, side="right") - 1
+        places = np.array(self._stressed, np.int64) - first - horizon
+        lags = days - own[latest]
+        _check_gaps(history.factor, "the window", lags[-self.window - horizon :])
+        if self._stressed:
+            _check_gaps(history.factor, "the stressed period", lags[places[0] : places[-1] + horizon + 1])
         prices = np.array([float(price + history.shift) for _, price in history.closes])[latest]
         is_relative = history.changes == "relative"
         changes = np.diff(np.log(prices) if is_relative else prices)
-        recent = sliding_window_view(filtered(changes, float(model.decay)), horizon).sum(axis=1)[
-            -self.window :
-        ]
-        places = np.array(self._stressed, np.int64) - first - horizon
-        moves = np.concatenate([recent, sliding_window_view(changes, horizon).sum(axis=1)[places]])
+        recent = _over(horizon, filtered(changes, float(model.decay)))[-self.window :]
+        moves = np.concatenate([recent, _over(horizon, changes)[places]])
         return np.expm1(np.minimum(moves, 50)) if is_relative else moves
 
-    def _check(self, history: PriceHistory, first: int) -> None:
+    def _check_reach(self, history: PriceHistory, first: int) -> None:
         model, name, last = self._model, history.factor, history.closes[-1][0]
         needed, present = self.window + model.horizon_days, len(self._days) - first
         if present < needed:
-            raise ShortHistory(f"the history of {name} has {present} days, and the window needs {needed}")
-        if last < self._days[-1] - LARGEST_LAG:
-            raise ShortHistory(f"the history of {name} ends on {last}, and others on {self._days[-1]}")
+            raise UnusableHistory(f"the history of {name} has {present} days, and the window needs {needed}")
+        if (self._days[-1] - last).days > LARGEST_LAG:
+            raise UnusableHistory(f"the history of {name} ends on {last}, and others on {self._days[-1]}")
         if model.stressed_start and self.stressed < model.fewest_scenarios:
-            raise ShortHistory(
+            raise UnusableHistory(
                 f"the stressed period has {self.stressed} days of prices, and needs {model.fewest_scenarios}"
             )
         if self._stressed and self._stressed[0] - model.horizon_days < first:
-            raise ShortHistory(f"the history of {name} does not reach back to the stressed period")
+            raise UnusableHistory(f"the history of {name} does not reach back to the stressed period")
