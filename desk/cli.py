@@ -6,6 +6,7 @@ import typer
 
 from desk.commands import (
     audit,
+    backtest,
     calibrate,
     dead_letters,
     demo,
@@ -31,6 +32,7 @@ app = typer.Typer(
 )
 for command in (
     audit.audit,
+    backtest.backtest,
     dead_letters.dead_letters,
     demo.demo,
     explain.explain,

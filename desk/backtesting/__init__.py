@@ -1,0 +1,1 @@
+"""A backtest as a JSON document, as text and as a page."""

@@ -1,0 +1,1 @@
+"""The `margin calibrate` commands after CC&G's parameter manual."""
