@@ -15,7 +15,7 @@ from desk.terminal import printable
 if TYPE_CHECKING:
     from schemas.files.prices import Selection
 
-_PANEL = "Reading the prices"
+PANEL = "Reading the prices"
 
 
 class ChangeKind(StrEnum):
@@ -30,7 +30,7 @@ class RepeatRule(StrEnum):
 
 
 def _option(flag: str, metavar: str | None, text: str) -> object:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=_PANEL)
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=PANEL)
 
 
 PriceFile = Annotated[str, typer.Argument(metavar="FILE", help="Dated prices as CSV, gzip or xlsx.")]

@@ -2,7 +2,7 @@
 
 import typer
 
-from desk.calibrating import interval, lots, offsets
+from desk.calibrating import interval, lots, nasdaq, offsets, price_history
 
 calibrate = typer.Typer(
     name="calibrate",
@@ -16,5 +16,9 @@ for command in (
     offsets.straddle_correlation,
     lots.straddle_rate,
     lots.minimum,
+    nasdaq.nasdaq_curve,
+    nasdaq.nasdaq_correlation,
+    nasdaq.nasdaq_spread,
+    price_history.history,
 ):
     calibrate.command()(command)

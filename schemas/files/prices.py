@@ -3,7 +3,7 @@
 import os
 import shlex
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 from itertools import pairwise
@@ -74,7 +74,7 @@ def read_prices(path: str | os.PathLike[str], selection: Selection | None = None
     selection = selection or Selection()
     rows = read_price_rows(path, selection)
     series = series_of(rows, range(len(rows.days)), rows.columns.name, selection.repeats)
-    return PriceSeries(series.name, series.days, series.prices, rows.notes + series.notes)
+    return replace(series, notes=(*rows.notes, *series.notes, *gap_notes(series.days)))
 
 
 def read_price_rows(path: str | os.PathLike[str], selection: Selection) -> PriceRows:
@@ -108,7 +108,7 @@ def read_price_rows(path: str | os.PathLike[str], selection: Selection) -> Price
 
 
 def series_of(rows: PriceRows, indexes: Sequence[int], name: str, repeats: Repeats) -> PriceSeries:
-    """These rows as one series."""
+    """These rows as one series, with notes on their repeats and order."""
     kept: dict[date, int] = {}
     same, different = [], []
     for index in indexes:
@@ -133,7 +133,7 @@ def series_of(rows: PriceRows, indexes: Sequence[int], name: str, repeats: Repea
         order = "newest first" if days[::-1] == list(kept) else "out of order"
         notes.append(f"The rows are {order}, and were sorted by date.")
     prices = tuple(rows.prices[kept[day]] for day in days)
-    return PriceSeries(name, tuple(days), prices, (*notes, *_gaps(days)))
+    return PriceSeries(name, tuple(days), prices, tuple(notes))
 
 
 def _spelt(table: Table, column: str | tuple[str, ...]) -> str:
@@ -211,7 +211,7 @@ def _two_prices(rows: PriceRows, earlier: int, later: int) -> UnreadableFile:
     )
 
 
-def _gaps(days: Sequence[date]) -> list[str]:
+def gap_notes(days: Sequence[date]) -> list[str]:
     """In a series that has prices at weekends, any missing day is a gap."""
     pairs = [(before, after) for before, after in pairwise(days) if (after - before).days > 1]
     if sum(day.weekday() > 4 for day in days) * 5 < len(days):

@@ -21,6 +21,7 @@ from engine.machine import Engine
 from engine.replay import replay
 from engine.storage import UnreadableState
 from schemas.codec import InvalidEvent, decode_event
+from schemas.files.contract_prices import ContractColumns, read_contract_prices
 from schemas.files.event_tables import read_event_table
 from schemas.files.events import read_events
 from schemas.files.exposures import read_exposure_history
@@ -28,6 +29,7 @@ from schemas.files.fix import load_mapping, read_fix
 from schemas.files.house_figures import read_house_figures
 from schemas.files.parameters import read_parameters
 from schemas.files.positions import read_positions
+from schemas.files.prices import Selection, read_prices
 from schemas.files.text import UnreadableFile
 from schemas.parameter_sets import join, split
 from tests.fuzz.mutations import damaged
@@ -37,6 +39,14 @@ TIME = datetime(2026, 12, 1, 8, tzinfo=UTC)
 EVENT_TABLE = b"""type,id,time,time_zone,account,instrument,side,quantity,price,kind,business_date,confirmed
 trade,t1,06.02.2024 09:30,Europe/Berlin,A,X,buy,5,14.25,,,
 price,p1,2024-02-06T07:00:00+01:00,,,X,,,40.00,settlement,2024-02-05,true
+"""
+PRICES = b"""Date,Risk group,Delivery,Price (EUR)
+01/31/2024,A,2024-Q2,40.5
+01/30/2024,A,2024-W14,-1.25
+01/29/2024,A,2024-03,
+01/12/2024,A,2024-03,0
+01/12/2024,A,2024-03,0.0
+01/11/2024,B,Cal 2025,"1,234.5"
 """
 POSITION_XML = b"""<spanFile><pointInTime><date>20261201</date><portfolio><acctId>A</acctId>
 <np><pfCode>DEBM</pfCode><pfType>FUT</pfType><pe>202701</pe><net>3</net></np>
@@ -179,6 +189,8 @@ _FILES = {
     "span-zip": (_parameters, _zipped({"power.spn": example("power.spn")})),
     "exposures": (lambda path: _decoded(read_exposure_history(path, TIME)), example("ecc-exposures.csv")),
     "house-figures": (read_house_figures, example("ecc-day.house.csv")),
+    "prices": (read_prices, PRICES),
+    "contract-prices": (lambda path: read_contract_prices(path, "A", Selection(), ContractColumns()), PRICES),
     "fix-log": (lambda path: _decoded(read_fix(path)), example("ecc-day.fix")),
     "fix-mapping": (load_mapping, example("fix-mapping.toml")),
 }
