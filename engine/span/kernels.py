@@ -7,7 +7,8 @@ delta that spreads have left and the cents gathered so far.
 import numpy as np
 
 from engine.house import OUT_OF_RANGE, Ints
-from engine.kernels import CUBE, INT, MATRIX, VECTOR, add, divide, kernel, scale
+from engine.kernels import CUBE, MATRIX, VECTOR, add, divide, kernel, scale, step
+from engine.lanes import largest, load, repeat, store
 from engine.span import tables as t
 from engine.span.tables import CALLS, CENT, DELTA, END, FIRST, MAGNITUDE, PUTS, RATIO, SIDE, SLOT, VALUE
 from schemas.span_model import FINE, SCENARIOS
@@ -18,11 +19,10 @@ LEFT, RISK, MINIMUM = range(SLOT + 1, SLOT + 4)
 LIMIT = 5e16
 
 
-@kernel()
+@step
 def _gather(contracts: Ints, quantities: Ints, lots: Ints, net: Ints, places: Ints, held: Ints) -> int:
     """Fills `held` and returns its length, or -1 if a sum may not fit. `net` and `places` stay zero."""
     count, bound = 0, 0.0
-    scenarios = lots.shape[1] - (MAGNITUDE + 1 - SCENARIOS)  # as a constant, its loop is not vectorised
     for each in range(len(contracts)):
         contract = np.uint64(contracts[each])  # an unsigned index spares the check for a negative one
         bound += abs(float(quantities[each])) * lots[contract, MAGNITUDE]
@@ -43,8 +43,7 @@ def _gather(contracts: Ints, quantities: Ints, lots: Ints, net: Ints, places: In
         contract = np.uint64(contracts[each])
         quantity, row = net[contract], np.uint64(places[np.uint64(lots[contract, SLOT])])
         net[contract] = 0
-        for scenario in range(scenarios):
-            held[row, scenario] += quantity * lots[contract, scenario]
+        store(held[row], 0, load(held[row], 0) + load(lots[contract], 0) * quantity)
         held[row, DELTA] += quantity * lots[contract, DELTA]
         held[row, VALUE] += quantity * lots[contract, VALUE]
         held[row, CALLS] += max(-quantity, 0) * lots[contract, CALLS]
@@ -55,7 +54,7 @@ def _gather(contracts: Ints, quantities: Ints, lots: Ints, net: Ints, places: In
     return count if bound < LIMIT else -1
 
 
-@kernel()
+@step
 def _place(held: Ints, count: int, slot: int) -> int:
     """The first row whose slot is `slot` or later."""
     low, high = 0, count
@@ -68,7 +67,7 @@ def _place(held: Ints, count: int, slot: int) -> int:
     return low
 
 
-@kernel(MATRIX, INT, INT, INT)
+@step
 def _total(held: Ints, start: int, end: int, column: int) -> int:
     total = 0
     for place in range(start, end):
@@ -76,7 +75,7 @@ def _total(held: Ints, start: int, end: int, column: int) -> int:
     return total
 
 
-@kernel()
+@step
 def _take(held: Ints, start: int, end: int, sign: int, wanted: int) -> int:
     """Uses up deltas of one sign, earliest period first, and returns how many it found."""
     missing = wanted
@@ -87,7 +86,7 @@ def _take(held: Ints, start: int, end: int, sign: int, wanted: int) -> int:
     return wanted - missing
 
 
-@kernel()
+@step
 def _scan_and_minimum(held: Ints, count: int, slots: Ints, commodities: Ints) -> None:
     scan_start = som_start = 0
     for place in range(count):
@@ -95,13 +94,10 @@ def _scan_and_minimum(held: Ints, count: int, slots: Ints, commodities: Ints) ->
         following = held[min(end, count - 1), SLOT]
         is_last = end == count or slots[following, t.COMMODITY] != slots[slot, t.COMMODITY]
         if is_last or slots[following, t.SCAN_GROUP] != slots[slot, t.SCAN_GROUP]:
-            worst = 0
-            for scenario in range(SCENARIOS):
-                loss = 0
-                for each in range(scan_start, end):
-                    loss += held[each, scenario]
-                worst = max(worst, loss)
-            held[place, RISK], scan_start = divide(worst, CENT), end
+            losses = repeat(0)
+            for each in range(scan_start, end):
+                losses = losses + load(held[each], 0)
+            held[place, RISK], scan_start = divide(max(0, largest(losses)), CENT), end
         if is_last or slots[following, t.SOM_GROUP] != slots[slot, t.SOM_GROUP]:
             if slots[slot, t.SOM_RATE]:
                 calls, puts = _total(held, som_start, end, CALLS), _total(held, som_start, end, PUTS)
@@ -111,7 +107,7 @@ def _scan_and_minimum(held: Ints, count: int, slots: Ints, commodities: Ints) ->
             som_start = end
 
 
-@kernel(MATRIX, INT, MATRIX, INT, INT, INT, INT)
+@step
 def _spreads_formed(held: Ints, count: int, legs: Ints, first: int, end: int, sign: int, netted: int) -> int:
     """How many spreads the legs allow, with side A of `sign`. A `netted` leg offers only its net delta."""
     formed = OUT_OF_RANGE
@@ -127,7 +123,7 @@ def _spreads_formed(held: Ints, count: int, legs: Ints, first: int, end: int, si
     return formed
 
 
-@kernel()
+@step
 def _intra(held: Ints, count: int, slots: Ints, commodities: Ints, spreads: Ints, legs: Ints) -> None:
     done = -1
     for place in range(1, count):
@@ -249,7 +245,7 @@ def _credit(
                 held[start, RISK] = add(held[start, RISK], -credit)
 
 
-@kernel()
+@step
 def _sum_up(
     held: Ints, count: int, slots: Ints, commodities: Ints, rates: Ints, target: int
 ) -> tuple[int, int]:
