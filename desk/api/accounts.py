@@ -30,15 +30,15 @@ def _selection(
 ) -> list[presenting.Account]:
     wanted = search.strip().casefold()
     found = [
-        (margin, call)
-        for margin, call in presenting.accounts_of(book.views())
-        if member in (None, margin.member)
+        account
+        for account in presenting.accounts_of(book.views())
+        if member in (None, (margin := account.margin).member)
         and house in (None, margin.house)
         and level in (None, margin.level)
         and (not wanted or wanted in f"{margin.account}\n{margin.member}\n{margin.house}".casefold())
     ]
-    found.sort(key=lambda pair: pair[0].account)  # so that ties keep their places from page to page
-    found.sort(key=lambda pair: presenting.sort_key(pair[0], sort), reverse=order == "desc")
+    found.sort(key=lambda each: each.margin.account)  # so that ties keep their places from page to page
+    found.sort(key=lambda each: presenting.sort_key(each, sort), reverse=order == "desc")
     return found
 
 
@@ -48,7 +48,7 @@ Selection = Annotated[list[presenting.Account], Depends(_selection)]
 @router.get("/accounts")
 def list_accounts(found: Selection, paging: Paged) -> models.Page[models.AccountRow]:
     """`search` looks in account, member and house. Amounts sort as numbers, whatever their currency."""
-    rows = [presenting.account_row(*account) for account in paging.of(found)]
+    rows = [presenting.account_row(account) for account in paging.of(found)]
     return models.Page(total=len(found), offset=paging.offset, items=rows)
 
 
@@ -79,7 +79,7 @@ def get_account(account: str, shard: Holder) -> models.AccountDetail:
             )
             for name, lots in engine.positions(account).items()
         ]
-    row = presenting.account_row(view.margins[account], view.open_calls.get(account))
+    row = presenting.account_row(presenting.account_in(view, account))
     return models.AccountDetail(**row.__dict__, positions=positions)
 
 

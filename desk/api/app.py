@@ -12,7 +12,7 @@ from prometheus_client import CollectorRegistry
 
 from consumers.errors import ServiceError
 from consumers.monitoring import PROBES, Health, probe
-from desk.api import accounts, calls, exports, models, session, status
+from desk.api import accounts, calls, exports, models, session, status, stress
 from desk.api.context import FOR_VIEWERS, Context
 from desk.api.guard import Guard
 from schemas.errors import InvalidEvent
@@ -32,7 +32,7 @@ def create_app(context: Context, registry: CollectorRegistry, health: Callable[[
     )
     app.state.context = context
     app.add_middleware(Guard, settings=context.settings)
-    for module in (status, accounts, calls, exports):
+    for module in (status, accounts, calls, stress, exports):
         app.include_router(module.router, dependencies=FOR_VIEWERS)
     app.include_router(session.router)
     for kind in (RequestValidationError, InvalidEvent, ServiceError):

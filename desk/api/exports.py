@@ -11,11 +11,13 @@ from fastapi import APIRouter, Response
 
 from desk.api import accounts, calls, presenting
 from desk.api.context import HEAVY, Holder, Loaded
+from schemas.outputs import RiskUpdate
 
 MAX_PARKED_ROWS = 50_000  # of each shard
 _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n']")
 
 _ACCOUNT = "account member house currency time requirement collateral shortfall level"
+_MODEL = ("var", "expected_shortfall", "model_warnings")
 _CALL = (
     "call_id account member house currency status amount paid outstanding issued due open overdue "
     "acknowledged_by acknowledged_at"
@@ -31,19 +33,29 @@ router = APIRouter(tags=["exports"], dependencies=[HEAVY], default_response_clas
 
 
 @router.get("/exports/accounts.csv")
-def export_accounts(found: accounts.Selection) -> Csv:
-    """Takes the filters of `/accounts`. A component that an account's house lacks is empty."""
-    components = list(dict.fromkeys(sorted(name for margin, _ in found for name in margin.components)))
+def export_accounts(found: accounts.Selection, book: Loaded) -> Csv:
+    """Takes the filters of `/accounts`. A component that an account's house lacks is empty.
+
+    While our own VaR model is on, its figures and warnings follow in three more columns.
+    """
+    has_model = any(view.has_var_model for view in book.views())
+    components = list(dict.fromkeys(sorted(name for each in found for name in each.margin.components)))
     rows = (
         [
             *_fields(margin, _ACCOUNT),
             _number(presenting.utilisation(margin.requirement, margin.collateral)),
             *map(margin.components.get, components),
             "; ".join(margin.warnings),
+            *(_model_cells(risk) if has_model else ()),
         ]
-        for margin, _ in found
+        for margin, _, risk in found
     )
-    return _download("accounts", [*_ACCOUNT.split(), "utilisation", *components, "warnings"], rows)
+    header = [*_ACCOUNT.split(), "utilisation", *components, "warnings", *(_MODEL if has_model else ())]
+    return _download("accounts", header, rows)
+
+
+def _model_cells(risk: RiskUpdate | None) -> list[object]:
+    return [risk.var, risk.expected_shortfall, "; ".join(risk.warnings)] if risk else [None] * len(_MODEL)
 
 
 @router.get("/exports/calls.csv")

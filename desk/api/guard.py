@@ -43,7 +43,7 @@ class Guard:
         answer = self._app
         if refusal := self._refusal(Headers(scope=scope)):
             answer = JSONResponse({"detail": refusal[1]}, refusal[0])
-        elif scope["path"].startswith(("/accounts/", "/calls/")):
+        elif scope["path"].startswith(("/accounts/", "/calls/", "/stress/")):
             # These routes decode their names themselves.
             scope = {**scope, "path": scope["raw_path"].decode(errors="replace")}
         await answer(scope, receive, send_with_headers)

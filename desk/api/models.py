@@ -6,13 +6,22 @@ from typing import Generic, Literal, TypeVar
 from pydantic import BaseModel, Field
 
 from schemas.fields import Model, Money, Name
-from schemas.outputs import Level, MarginCall, MarginUpdate
+from schemas.outputs import Level, MarginCall, MarginUpdate, RiskUpdate
 from schemas.trials import Shock, TrialTrade
 
 Item = TypeVar("Item")
 Access = Literal["viewer", "operator"]
 AccountSort = Literal[
-    "utilisation", "account", "member", "house", "requirement", "collateral", "headroom", "shortfall"
+    "utilisation",
+    "account",
+    "member",
+    "house",
+    "requirement",
+    "collateral",
+    "headroom",
+    "shortfall",
+    "var",
+    "expected_shortfall",
 ]
 Order = Literal["asc", "desc"]
 
@@ -50,6 +59,7 @@ class Status(BaseModel):
     overdue_calls: int
     parked: int
     dead_letters: int
+    var_model: bool = Field(description="Whether our own VaR model is on, and has an account to judge.")
 
 
 class AccountRow(MarginUpdate):
@@ -59,6 +69,9 @@ class AccountRow(MarginUpdate):
         "collateral, which sorts highest."
     )
     call: MarginCall | None = Field(description="The open call.")
+    risk: RiskUpdate | None = Field(
+        description="Of our own model; null with no model and no stress scenario."
+    )
 
 
 class Position(BaseModel):

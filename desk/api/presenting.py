@@ -5,14 +5,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 from decimal import Decimal, localcontext
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from desk.api import models
 from desk.figures import exact_text
 from engine import Figure, WhatIf
 from engine.money import EXACT, ZERO
 from engine.what_if import Standing
-from schemas.outputs import Level, MarginCall, MarginUpdate
+from schemas.outputs import Level, MarginCall, MarginUpdate, RiskUpdate
 
 if TYPE_CHECKING:
     from desk.replica.shard import View
@@ -20,11 +20,19 @@ if TYPE_CHECKING:
 _LEVELS: tuple[Level, ...] = ("ok", "warning", "shortfall")
 _SCENARIO = "scenario "
 
-Account = tuple[MarginUpdate, MarginCall | None]
+
+class Account(NamedTuple):
+    margin: MarginUpdate
+    call: MarginCall | None
+    risk: RiskUpdate | None
+
+
+def account_in(view: "View", name: str) -> Account:
+    return Account(view.margins[name], view.open_calls.get(name), view.risks.get(name))
 
 
 def accounts_of(views: Iterable["View"]) -> list[Account]:
-    return [(margin, view.open_calls.get(name)) for view in views for name, margin in view.margins.items()]
+    return [account_in(view, name) for view in views for name in view.margins]
 
 
 def utilisation(requirement: Decimal, collateral: Decimal) -> str | None:
@@ -34,7 +42,12 @@ def utilisation(requirement: Decimal, collateral: Decimal) -> str | None:
     return f"{EXACT.quantize(EXACT.divide(requirement, collateral), Decimal('0.0001')):f}"
 
 
-def sort_key(margin: MarginUpdate, sort: models.AccountSort) -> float | Decimal | str:
+def sort_key(account: Account, sort: models.AccountSort) -> float | Decimal | str:
+    """A figure that cannot be given sorts highest, so that it is not taken for a small one."""
+    margin = account.margin
+    if sort in ("var", "expected_shortfall"):
+        figure: Decimal | None = getattr(account.risk, sort, None)
+        return Decimal("Infinity") if figure is None else figure
     if sort == "utilisation":
         if margin.collateral > 0:
             return float(margin.requirement) / float(margin.collateral)
@@ -45,12 +58,14 @@ def sort_key(margin: MarginUpdate, sort: models.AccountSort) -> float | Decimal 
     return value.casefold() if isinstance(value, str) else value
 
 
-def account_row(margin: MarginUpdate, call: MarginCall | None) -> models.AccountRow:
+def account_row(account: Account) -> models.AccountRow:
+    margin = account.margin
     return models.AccountRow(
         **margin.__dict__,
         headroom=EXACT.subtract(margin.collateral, margin.requirement),
         utilisation=utilisation(margin.requirement, margin.collateral),
-        call=call,
+        call=account.call,
+        risk=account.risk,
     )
 
 
@@ -69,13 +84,13 @@ def totals(accounts: list[Account]) -> models.Totals:
 def _totals_by(field: str, accounts: list[Account]) -> list[models.Total]:
     groups: dict[tuple[str, str], list[Account]] = defaultdict(list)
     for account in accounts:
-        groups[getattr(account[0], field), account[0].currency].append(account)
+        groups[getattr(account.margin, field), account.margin.currency].append(account)
     with localcontext(EXACT):
         return [_total(*key, groups[key]) for key in sorted(groups)]
 
 
 def _total(name: str, currency: str, accounts: list[Account]) -> models.Total:
-    margins = [margin for margin, _ in accounts]
+    margins = [account.margin for account in accounts]
     requirement = sum((margin.requirement for margin in margins), ZERO)
     collateral = sum((margin.collateral for margin in margins), ZERO)
     return models.Total(
@@ -86,7 +101,7 @@ def _total(name: str, currency: str, accounts: list[Account]) -> models.Total:
         collateral=collateral,
         shortfall=sum((margin.shortfall for margin in margins), ZERO),
         utilisation=utilisation(requirement, collateral),
-        open_calls=sum(call is not None for _, call in accounts),
+        open_calls=sum(account.call is not None for account in accounts),
         level=max({margin.level for margin in margins}, key=_LEVELS.index),
     )
 

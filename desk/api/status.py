@@ -99,6 +99,7 @@ def status_of(book: Book | None, settings: Settings) -> models.Status:
         overdue_calls=sum(call.overdue for call in calls),
         parked=sum(view.parked for view in views),
         dead_letters=letters,
+        var_model=any(view.has_var_model for view in views),
     )
 
 

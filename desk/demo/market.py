@@ -11,6 +11,7 @@ from desk.demo.houses.ecc import EccMarket
 from desk.demo.houses.irgit import IrgitMarket
 from desk.demo.houses.mmel import MmelMarket
 from desk.demo.houses.nasdaq import NasdaqMarket
+from desk.demo.risk import add_risk_model
 from engine.calendars import Calendar, target_holidays
 from schemas.outputs import MarginCall, MarginUpdate
 
@@ -38,6 +39,7 @@ class Market:
     def __init__(self, seed: int) -> None:
         # A generator a house, so that adding a house leaves the others' events as they were.
         self._houses = [house(Random(seed + number)) for number, house in enumerate(HOUSES)]
+        self._history_random = Random(f"history {seed}")
         self._members = {member.account: member for house in self._houses for member in house.members}
         self.feed = Feed(datetime.combine(FIRST_DAY, MORNING, ZONE))
         self.days_closed = 0
@@ -54,6 +56,12 @@ class Market:
                 member.open_account(self.feed, house.house)
             house.set_up(self.feed)
             house.open_day(self.feed)
+        add_risk_model(self.feed, CALENDAR, self._history_random)
+        return self.feed.take()
+
+    def first_collateral(self, margins: Mapping[str, MarginUpdate]) -> list[bytes]:
+        """Deposits for the margins that `set_up` led to, stamped with the same instant as the positions."""
+        self._fund(margins)
         return self.feed.take()
 
     def step(self, margins: Mapping[str, MarginUpdate], open_calls: Iterable[MarginCall]) -> list[bytes]:
@@ -61,8 +69,7 @@ class Market:
         self.feed.now = self._next_time()
         clock = self.feed.now.time()
         if clock == FUNDING:
-            for member in self._members.values():
-                member.fund(self.feed, margins[member.account])
+            self._fund(margins)
         elif clock >= OPEN:
             for call in sorted(open_calls, key=lambda call: call.account):
                 self._members[call.account].answer(self.feed, call)
@@ -76,6 +83,10 @@ class Market:
         if self.is_closed:
             self.days_closed += 1
         return self.feed.take()
+
+    def _fund(self, margins: Mapping[str, MarginUpdate]) -> None:
+        for member in self._members.values():
+            member.fund(self.feed, margins[member.account])
 
     def _next_time(self) -> datetime:
         if not self.is_closed:

@@ -18,7 +18,7 @@ from desk.demo.picture import Picture
 from desk.demo.view import Show, print_summary, view
 from desk.terminal import console
 from engine import warm_up
-from schemas.outputs import MarginCall, Settlement
+from schemas.outputs import MarginCall, MarginUpdate, Settlement
 
 USUAL_MINUTES_A_SECOND = 15
 #: A short run is paced so that its first day closes after this share of it.
@@ -35,10 +35,13 @@ class Simulation:
         self._call_steps: dict[tuple[str, int], MarginCall] = {}
         self._settlements: list[Settlement] = []
         self.picture = self._publish(market.set_up())
+        self.picture = self._publish(market.first_collateral(self._margins()))
 
     def step(self) -> None:
-        margins = {margin.account: margin for margin in self.picture.accounts}
-        self.picture = self._publish(self.market.step(margins, self.picture.open_calls))
+        self.picture = self._publish(self.market.step(self._margins(), self.picture.open_calls))
+
+    def _margins(self) -> dict[str, MarginUpdate]:
+        return {margin.account: margin for margin in self.picture.accounts}
 
     def _publish(self, events: list[bytes]) -> Picture:
         self._client.send(events)

@@ -8,6 +8,7 @@ from desk.replica.following import Following
 from desk.replica.letters import Letters
 from desk.replica.shard import ShardReplica, View
 from schemas.outputs import MarginCall
+from schemas.risk_model import StressScenario
 
 
 class Book:
@@ -30,6 +31,10 @@ class Book:
 
     def shard_of(self, account: str) -> ShardReplica | None:
         return next((shard for shard in self.shards if account in shard.view.margins), None)
+
+    def stress_scenarios(self) -> dict[str, StressScenario]:
+        """Those that any shard has, by name."""
+        return {name: scenario for view in self.views() for name, scenario in view.stresses.items()}
 
     def calls(self, *, with_closed: bool) -> list[tuple[MarginCall, datetime | None]]:
         """The latest step of each call with its shard's time: open ones by due time, then the newest."""

@@ -19,7 +19,8 @@ from desk.replica.following import POLL_SECONDS, Following
 from desk.replica.past import Past
 from desk.replica.timeline import Timeline
 from engine import Engine
-from schemas.outputs import MarginCall, MarginUpdate, Output
+from schemas.outputs import MarginCall, MarginUpdate, Output, RiskUpdate
+from schemas.risk_model import StressScenario
 
 logger = structlog.get_logger()
 
@@ -37,6 +38,16 @@ class View:
     parked: int = 0
     margins: dict[str, MarginUpdate] = field(default_factory=dict)
     open_calls: dict[str, MarginCall] = field(default_factory=dict)  # by account
+    risks: dict[str, RiskUpdate] = field(default_factory=dict)  # by account, while our own model is on
+    stresses: dict[str, StressScenario] = field(default_factory=dict)
+
+    @property
+    def has_var_model(self) -> bool:
+        """Whether some account has a VaR, or a warning that stress scenarios alone would not give."""
+        return any(
+            risk.var is not None or (risk.warnings and (risk.stress or not self.stresses))
+            for risk in self.risks.values()
+        )
 
 
 class ShardReplica(Following):
@@ -98,11 +109,14 @@ class ShardReplica(Following):
     def _start_from(self, engine: Engine, place: Progress) -> None:
         self._archive.discard_foreign(place)
         margins = [engine.margin(account) for account in engine.accounts()]
+        risks = [risk for account in engine.accounts() if (risk := engine.risk(account))]
         timeline = Timeline(self.past.window)
         timeline.record(margins)
         with self._lock:
             self._engine, self.timeline, self.known_from = engine, timeline, engine.time
-            self.view = self._changed(View(place, self.view.revision), [*margins, *engine.open_calls()])
+            self.view = self._changed(
+                View(place, self.view.revision), [*margins, *risks, *engine.open_calls()]
+            )
         self.is_loaded = True
         self.heard()
         if engine.time:
@@ -164,4 +178,17 @@ class ShardReplica(Following):
             parked=engine.parked_count,
             margins=margins,
             open_calls=open_calls,
+            risks=self._risks(view, outputs),
+            stresses=dict(engine.stress_scenarios()),
         )
+
+    def _risks(self, view: View, outputs: list[Output]) -> dict[str, RiskUpdate]:
+        """The engine is asked, since the last update before the model goes off is only an empty one."""
+        changed = {output.account for output in outputs if isinstance(output, RiskUpdate)}
+        risks = dict(view.risks) if changed else view.risks
+        for account in changed:
+            if risk := self._engine.risk(account):
+                risks[account] = risk
+            else:
+                risks.pop(account, None)
+        return risks

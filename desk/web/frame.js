@@ -15,7 +15,7 @@ theme.addEventListener("change", () =>
   remember("theme", (document.documentElement.dataset.theme = theme.value)),
 );
 
-export function showFrame({ view, status, heard, isLost }) {
+export function showFrame({ view, status, heard, isLost, undelivered = 0 }) {
   const link = (name, title, number, state) =>
     el(
       "a",
@@ -27,7 +27,8 @@ export function showFrame({ view, status, heard, isLost }) {
     views,
     link("overview", "Overview"),
     link("calls", "Calls", status?.open_calls, "bad"),
-    link("exceptions", "Exceptions", status && status.dead_letters + status.parked, "warn"),
+    link("stress", "Stress"),
+    link("exceptions", "Exceptions", status && status.dead_letters + status.parked + undelivered, "warn"),
   );
   if (status) showFacts(status, isLost);
   const [word, state, sentence] = verdict(status, heard, isLost);

@@ -1,6 +1,7 @@
 // Chooses the view from the address, and refreshes it when the service pushes its status.
 // A view is {node, title, refresh(status)}; `refresh` shows its own errors and never rejects.
 
+import { get } from "./api.js";
 import { showFrame } from "./frame.js";
 import { watchSession } from "./session.js";
 import { statusStream } from "./stream.js";
@@ -8,15 +9,18 @@ import { accountView } from "./views/account.js";
 import { callsView } from "./views/calls.js";
 import { exceptionsView } from "./views/exceptions.js";
 import { overview } from "./views/overview.js";
+import { stressView } from "./views/stress.js";
 
 const LEAST_PAUSE_MS = 1000;
+const DELIVERIES_PAUSE_MS = 3000;
 const main = document.querySelector("main");
 const lasting = new Map([
   ["overview", overview()],
   ["calls", callsView()],
+  ["stress", stressView()],
   ["exceptions", exceptionsView()],
 ]);
-const state = { view: "", status: null, heard: null, isLost: false };
+const state = { view: "", status: null, heard: null, isLost: false, undelivered: 0 };
 let current = null;
 
 /** One refresh at a time, with a pause that grows when the service is slow. The last request is never dropped. */
@@ -55,6 +59,15 @@ function changed(news) {
   if (!state.isLost) current.refresh();
 }
 
+/** Deliveries are not part of the status. If they cannot be counted, the last count stays. */
+async function countUndelivered() {
+  if (state.status?.ready && !state.isLost && !document.hidden) {
+    const page = await get("deliveries", { limit: 1 }).catch(() => null);
+    if (page) showFrame(Object.assign(state, { undelivered: page.total }));
+  }
+  setTimeout(countUndelivered, state.status ? DELIVERIES_PAUSE_MS : LEAST_PAUSE_MS);
+}
+
 const connect = statusStream({
   onStatus: (status) => changed({ status, heard: Date.now(), isLost: false }),
   onLost: () => checkSession() && changed({ isLost: true }),
@@ -75,3 +88,4 @@ addEventListener("keydown", (event) => {
 });
 route();
 checkSession().then(connect);
+countUndelivered();

@@ -11,6 +11,7 @@ import signal
 
 from playwright.sync_api import expect
 
+from tests.desk.api.test_risk import CRASH, own_model
 from tests.desk.commands import event
 from tests.web.conftest import IDLE_ACCOUNTS, MARKUP, NOW, TOKENS, opened
 
@@ -129,8 +130,10 @@ def test_a_token_is_asked_for_and_a_viewer_cannot_acknowledge(visit):
 def test_an_undelivered_call_is_sent_again(visit, desk):
     page = visit("exceptions")
     expect(cells(page, "Undelivered calls", "FUT-1-20240206-1")).to_contain_text(["treasury", "503"])
+    expect(page.get_by_role("link", name="Exceptions")).to_have_text("Exceptions 1")
     desk.receiver.status = 200
     press(page, "Resend")
+    expect(page.get_by_role("link", name="Exceptions")).to_have_text("Exceptions")
     expect(rows(page, "Undelivered calls")).to_have_count(0)
 
 
@@ -204,3 +207,46 @@ def test_amounts_are_exact_beyond_floats_and_times_follow_summer_time(visit):
         return cases.map(([name, given]) => all[name](...given));
     }"""
     assert visit().evaluate(run, [list(case) for case in cases]) == [expected for _, _, expected in cases]
+
+
+def test_choosing_a_member_shows_only_that_members_accounts(visit, desk):
+    desk.send(opened("LOOKALIKE", "M-FUT-10"))
+    page = visit()
+    page.get_by_role("button", name="M-FUT-1", exact=True).click()
+    expect(rows(page, "Accounts").locator("td:first-child")).to_have_text(["FUT-1"])
+    press(page, "Stop showing only M-FUT-1")
+    expect(rows(page, "Accounts")).to_have_count(50)
+
+
+def test_our_own_model_and_its_stress_show_only_while_they_are_on(visit, desk):
+    """The figures are worked out in tests/desk/api/test_risk.py."""
+    page = visit()
+    heading = page.get_by_role("button", name="Our VaR")
+    expect(rows(page, "Accounts")).to_have_count(50)
+    expect(heading).to_have_count(0)
+    power, *others = (line.decode() for line in own_model())
+    desk.send(*others)
+    heading.click()
+    first = rows(page, "Accounts").first
+    expect(first.locator("td")).to_contain_text(["FUT-1", "Model", "\N{EN DASH}", "\N{EN DASH}"])
+    page.get_by_role("link", name="FUT-1").first.click()
+    expect(panel(page, "Our own model")).to_contain_text("no price history for DEBM-2024-09")
+    desk.send(power)
+    expect(rows(page, "Our own model").locator("td:nth-child(2)")).to_have_text(
+        ["14,393.52", "10,800.00", "14,400.00", "27,000.00"]
+    )
+    expect(cells(page, "Our own model", "Expected shortfall").last).to_have_text("+6.48")
+
+    page.get_by_role("link", name="Stress").click()
+    expect(rows(page, "Stress scenarios")).to_contain_text("DEBM-2024-09 \N{MINUS SIGN}20%")
+    press(page, f"Calculate {CRASH}")
+    expect(cells(page, f"Accounts under {CRASH}", "FUT-1")).to_contain_text(
+        ["23,393.52", "50,393.52", "+27,000.00", "raised to 30,393.52"]
+    )
+    press(panel(page, f"Accounts under {CRASH}"), "Next")
+    expect(panel(page, f"Accounts under {CRASH}")).to_contain_text("101\N{EN DASH}")
+
+    page.get_by_role("link", name="Overview").click()
+    expect(first.locator("td")).to_contain_text(["FUT-1", "10,800.00", "14,400.00"])
+    desk.send(event("parameters", "model-off", NOW, name="var_model", enabled=False))
+    expect(heading).to_have_count(0)

@@ -3,21 +3,25 @@
 import { el, patch } from "../dom.js";
 import { money, sign } from "../money.js";
 
-/** A column is {title, cell(row), class, sort}. `sorting` is {current(): {sort, descending}, choose(sort)}. */
+/** A column is {title, cell(row), class, sort, about, isShown()}.
+ *
+ * `sorting` is {current(): {sort, descending}, choose(column)}.
+ */
 export function table({ label, columns, key, empty = "None.", rowClass, sorting }) {
   const [head, body] = [el("tr"), el("tbody")];
   const note = el("p", { class: "empty" }, "Loading…");
   const grid = el("table", { "aria-label": label }, el("thead", {}, head), body);
+  const shown = () => columns.filter((column) => column.isShown?.() ?? true);
   const line = (row) =>
     el(
       "tr",
       { "data-key": key?.(row), class: rowClass?.(row) },
-      columns.map((column) => el("td", { class: column.class }, column.cell(row))),
+      shown().map((column) => el("td", { class: column.class }, column.cell(row))),
     );
   function show(rows) {
     patch(
       head,
-      columns.map((column) => heading(column, sorting)),
+      shown().map((column) => heading(column, sorting)),
     );
     patch(body, rows.map(line));
     patch(note, empty);
@@ -33,7 +37,7 @@ function heading(column, sorting) {
   const order = descending ? "descending" : "ascending";
   return el(
     "th",
-    { scope: "col", class: column.class, "aria-sort": sort === column.sort && order },
+    { scope: "col", "data-key": column.sort, class: column.class, title: column.about, "aria-sort": sort === column.sort && order },
     el("button", { type: "button", onclick: () => sorting.choose(column) }, column.title),
   );
 }

@@ -20,6 +20,8 @@ export const panel = (title, tools, ...content) =>
 
 export const hint = (text) => el("span", { class: "hint" }, text);
 export const badge = (text, state = "") => el("span", { class: `badge ${state}` }, text);
+export const dataFlag = (warnings, text = "Data") =>
+  warnings.length > 0 && el("span", { class: "badge warn", title: warnings.join("\n") }, text);
 export const field = (label, control) => el("label", {}, el("span", {}, label), control);
 export const button = (text, onclick, more) => el("button", { type: "button", onclick, ...more }, text);
 export const accountHash = (account) => `#/account?${new URLSearchParams({ id: account })}`;

@@ -10,6 +10,7 @@ import { amount, moneyColumn, table, textColumn } from "../parts/table.js";
 import { tree } from "../parts/tree.js";
 import { hint, houseName, levelClass, panel, problemLine, words } from "../parts/widgets.js";
 import { stamp } from "../time.js";
+import { riskPanel } from "./risk.js";
 import { scenariosPanel } from "./scenarios.js";
 import { whatIfPanel } from "./what-if.js";
 import { whyPanel } from "./why.js";
@@ -108,7 +109,7 @@ export function accountView(account) {
     positionsPanel(account),
     explanationPanel(account),
   ];
-  const right = [componentsPanel(), scenariosPanel(account), whatIfPanel(account)];
+  const right = [componentsPanel(), riskPanel(), scenariosPanel(account), whatIfPanel(account)];
   const column = (panels) =>
     el(
       "div",

@@ -1,12 +1,12 @@
 // Every account by utilisation, the open calls, and the totals.
 
 import { get } from "../api.js";
-import { el } from "../dom.js";
+import { el, patch } from "../dom.js";
 import { sign } from "../money.js";
 import { CALL, callKey } from "../parts/call-columns.js";
 import { exportLink, listing } from "../parts/listing.js";
 import { amount, moneyColumn, textColumn } from "../parts/table.js";
-import { accountLink, badge, button, gauge, houseName, houseOptions, select } from "../parts/widgets.js";
+import { accountLink, badge, button, dataFlag, gauge, houseName, houseOptions, select } from "../parts/widgets.js";
 
 const LEVELS = [
   ["", "All levels"],
@@ -17,14 +17,28 @@ const LEVELS = [
 
 const rank = (row) => LEVELS.findIndex(([level]) => level === row.level);
 
-function flags({ call, warnings }) {
-  return [
-    call && badge(call.overdue ? "Overdue" : "Call", "bad"),
-    warnings.length > 0 && el("span", { class: "badge warn", title: warnings.join("\n") }, "Data"),
-  ];
-}
+const flags = ({ call, warnings, risk }) => [
+  call && badge(call.overdue ? "Overdue" : "Call", "bad"),
+  dataFlag(warnings),
+  dataFlag(risk?.warnings ?? [], "Model"),
+];
 
-const ACCOUNT_COLUMNS = [
+const MEASURES = [
+  ["var", "Our VaR", "Value at risk"],
+  ["expected_shortfall", "Our ES", "Expected shortfall"],
+];
+
+const modelColumns = (isShown) =>
+  MEASURES.map(([field, title, name]) => ({
+    title,
+    about: `${name} in our own model, not the house's`,
+    sort: field,
+    class: "number",
+    cell: (row) => amount(row.risk?.[field], "soft"),
+    isShown,
+  }));
+
+const accountColumns = (hasModel) => [
   { title: "Account", sort: "account", class: "name", cell: (row) => accountLink(row.account) },
   textColumn("Member", "member", { sort: "member", class: "name soft" }),
   { title: "House", sort: "house", class: "soft", cell: (row) => houseName(row.house) },
@@ -37,10 +51,13 @@ const ACCOUNT_COLUMNS = [
   }),
   { title: "Utilisation", sort: "utilisation", class: "number", cell: gauge },
   { title: "Flags", cell: flags },
+  ...modelColumns(hasModel),
 ];
 
 function accountsPanel() {
-  let sorting = { sort: "utilisation", descending: true };
+  const usualSorting = { sort: "utilisation", descending: true };
+  let [sorting, member, hasModel] = [usualSorting, "", false];
+  const memberFilter = el("span");
   const restart = () => list.restart();
   const search = el("input", {
     type: "search",
@@ -52,10 +69,11 @@ function accountsPanel() {
   const [house, level] = [select("House", houseOptions(), restart), select("Level", LEVELS, restart)];
   const list = listing({
     title: "Accounts",
-    tools: [search, house, level, exportLink("exports/accounts.csv", "all accounts")],
+    tools: [memberFilter, search, house, level, exportLink("exports/accounts.csv", "all accounts")],
     path: "accounts",
     query: () => ({
       search: search.value.trim(),
+      member,
       house: house.value,
       level: level.value,
       sort: sorting.sort,
@@ -63,7 +81,7 @@ function accountsPanel() {
     }),
     limit: 50,
     key: (row) => row.account,
-    columns: ACCOUNT_COLUMNS,
+    columns: accountColumns(() => hasModel),
     empty: "No account matches.",
     sorting: {
       current: () => sorting,
@@ -73,11 +91,22 @@ function accountsPanel() {
       },
     },
   });
-  function narrow(group, name) {
-    [search.value, house.value, level.value] = group === "houses" ? ["", name, ""] : [name, "", ""];
+  function showMember(name) {
+    member = name;
+    const about = { "aria-label": `Stop showing only ${name}`, title: "Show all members" };
+    patch(memberFilter, name !== "" && button(`${name} ×`, () => showMember(""), about));
     restart();
   }
-  return { ...list, narrow };
+  function narrow(group, name) {
+    [search.value, house.value, level.value] = ["", group === "houses" ? name : "", ""];
+    showMember(group === "members" ? name : "");
+  }
+  function refresh(status) {
+    hasModel = status.var_model;
+    if (!hasModel && MEASURES.some(([field]) => field === sorting.sort)) sorting = usualSorting;
+    return list.refresh();
+  }
+  return { node: list.node, refresh, narrow };
 }
 
 function totalsPanel(group, loadTotals, narrow) {
@@ -127,12 +156,14 @@ export function overview() {
     { class: "stack" },
     beside.map((each) => each.node),
   );
+  const columns = el("div", { class: "columns" }, accounts.node, side);
   return {
     title: "Overview",
-    node: el("div", { class: "stack full" }, el("div", { class: "columns" }, accounts.node, side)),
-    refresh() {
+    node: el("div", { class: "stack full" }, columns),
+    refresh(status) {
+      columns.classList.toggle("with-model", status.var_model);
       totals = get("totals");
-      return Promise.all([accounts, ...beside].map((each) => each.refresh()));
+      return Promise.all([accounts, ...beside].map((each) => each.refresh(status)));
     },
   };
 }
