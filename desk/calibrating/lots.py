@@ -31,7 +31,7 @@ class Lot:
     multiplier: Multiplier
     file: Annotated[
         str | None,
-        typer.Argument(metavar="[FILE]", help="Dated prices, for the last price and the interval."),
+        typer.Argument(metavar="FILE", help="Dated prices, for the last price and the interval."),
     ] = None
     price: Annotated[str | None, typer.Option("--price", metavar="PRICE", help="Default: the last.")] = None
     interval: Interval = None
