@@ -1,9 +1,10 @@
-"""What VaR and stress scenarios cost: the same batches with the model on and off."""
+"""What VaR and stress scenarios cost: the same batches with the model on and off, in processor time."""
 
 from collections.abc import Callable, Iterator
 from datetime import timedelta
 from functools import partial
 from random import Random
+from time import process_time
 
 import msgspec
 
@@ -33,7 +34,7 @@ def _parameters(loaded: Loaded) -> Iterator[Fields]:
 def _switch_on(loaded: Loaded) -> float:
     """Seconds to work out every account's figures from scratch."""
     envelope = {"type": "parameters", "id": "risk", "time": START}
-    return loaded.apply(msgspec.json.encode(envelope | fields) for fields in _parameters(loaded))
+    return loaded.apply([msgspec.json.encode(envelope | each) for each in _parameters(loaded)], process_time)
 
 
 def _check(loaded: Loaded) -> None:
@@ -47,13 +48,13 @@ def run() -> list[Result]:
     on, off = Loaded(ACCOUNTS), Loaded(ACCOUNTS)
     results = [Result(f"VaR from scratch, {ACCOUNTS:,} accounts", _switch_on(on) * 1e3, unit="ms")]
     works: list[tuple[str, Callable[[Loaded], float], int]] = [
-        ("one trade", lambda loaded: loaded.trade("A0"), 101),
+        ("one trade", lambda loaded: loaded.trade("A0", process_time), 101),
         (
             f"a batch of {_BATCH:,} trades and ticks",
-            lambda loaded: loaded.apply(loaded.book.stream(_BATCH)),
+            lambda loaded: loaded.apply(loaded.book.stream(_BATCH), process_time),
             9,
         ),
-        ("a tick of every future", Loaded.reprice, 3),
+        ("a tick of every future", lambda loaded: loaded.reprice(process_time), 3),
     ]
     for name, work, repeats in works:
         ours, without = alternate(partial(work, on), partial(work, off), repeats=repeats)
