@@ -86,7 +86,7 @@ class Review:
     def _follow(self, call: MarginCall) -> None:
         history, shortfall = self._history, self._margin.shortfall
         deposited, history.just_paid = history.just_paid, ZERO
-        history.paid = max(ZERO, history.paid + deposited)
+        history.paid += deposited  # negative while a withdrawal has been neither returned nor called
         if history.paid >= call.amount or (deposited > 0 and not shortfall):
             self._close(call, "met")
         elif not shortfall:
@@ -131,7 +131,7 @@ class Review:
     def _increase(self, call: MarginCall) -> MarginCall:
         """Only a shortfall beyond all that was called so far raises the amount. The due time stands."""
         history = self._history
-        uncalled = self._margin.shortfall + history.paid - call.amount
+        uncalled = self._margin.shortfall + max(ZERO, history.paid) - call.amount
         if uncalled <= 0 or uncalled < self._terms.minimum_transfer:
             return call
         pause = timedelta(minutes=self._terms.increase_interval_minutes)
@@ -139,7 +139,7 @@ class Review:
             return call
         if not self._reached(self._calling_time()):
             return call
-        history.amount_changed = self._now
+        history.amount_changed, history.paid = self._now, max(ZERO, history.paid)
         amount = call.amount + self._rounded_up(uncalled)
         return self._record(
             call,
@@ -190,7 +190,7 @@ class Review:
     def _present_figures(self) -> dict[str, object]:
         margin = self._margin
         return {
-            "paid": self._history.paid,
+            "paid": max(ZERO, self._history.paid),
             "requirement": margin.requirement,
             "collateral": margin.collateral,
             "components": margin.components,

@@ -1,7 +1,7 @@
 """Applies one event to a shard: it takes effect, is parked, or becomes a dead letter."""
 
 from collections.abc import Callable, Iterable
-from datetime import datetime
+from datetime import UTC, datetime
 from sys import intern
 from typing import Any
 
@@ -68,7 +68,21 @@ class Intake:
             if isinstance(event, events.Account):
                 self._state.parking.release("account", event.account)
             return
-        self._handle(entry, self._handlers.get(type(event), self._house_event), shared=owner is None)
+        handler = self._parameters if event.type == "parameters" else self._handler(event)
+        self._handle(entry, handler, shared=owner is None)
+
+    def _handler(self, event: events.Event) -> Callable[[Any], None]:
+        return self._handlers.get(type(event), self._house_event)
+
+    def _parameters(self, event: events.Parameters) -> None:
+        """Parameters that arrive late must not undo newer ones."""
+        subject, times = event.subject, self._state.parameter_times
+        if subject and (in_force := times.get(subject, event.time)) > event.time:
+            since = in_force.astimezone(UTC).isoformat()
+            raise InvalidEvent("time", f"lies before that of the parameters in force, {since}")
+        self._handler(event)(event)
+        if subject:
+            times[subject] = event.time
 
     def _handle(self, entry: Entry, handler: Callable[[Any], None], *, shared: bool) -> None:
         try:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from functools import lru_cache
 
@@ -42,6 +42,13 @@ def whole_lots(quantity: Decimal) -> int:
     if quantity != (lots := int(quantity)):
         raise InvalidEvent("quantity", f"{quantity.copy_abs()} is not a whole number of lots")
     return lots
+
+
+def check_not_overtaken(stamped: datetime, closed_at: datetime | None) -> None:
+    """A close carries the day's trades too, so an opening position from before it would erase them."""
+    if closed_at and stamped < closed_at:
+        cause = "lies before the last close, whose trades the carried position includes"
+        raise InvalidEvent("time", f"{cause}; send the position after that close, with a later time")
 
 
 class Ledger:

@@ -11,7 +11,7 @@ import msgspec
 
 from engine.calendars import DAY
 from engine.house import Context, House
-from engine.ledger import CARRIED, Ledger, Lot, Positions, whole_lots
+from engine.ledger import CARRIED, Ledger, Lot, Positions, check_not_overtaken, whole_lots
 from engine.money import check_size
 from engine.prices import PriceBoard
 from engine.trades import Booking
@@ -31,6 +31,10 @@ class Book(msgspec.Struct):
     prices: PriceBoard = msgspec.field(default_factory=PriceBoard)
     openings: dict[tuple[str, str], datetime] = {}
     closed: date = date.min
+    closed_at: datetime | None = None
+
+    def close(self, day: date, now: datetime) -> None:
+        self.closed, self.closed_at, self.openings = max(self.closed, day), now, {}
 
 
 @lru_cache(maxsize=1 << 12)
@@ -76,9 +80,10 @@ class LotHouse(House):
         check_price(price := self.opening_price(event))
         self.ledger.check_room(event.account, lots)
         if self.stored.openings.get(key, event.time) <= event.time:
+            if carried := [lot for lot in self.ledger.lots(*key) if self.is_carried(lot)]:
+                check_not_overtaken(event.time, self.stored.closed_at)
+                self.remove(carried)
             self.stored.openings[key] = event.time
-            if event.instrument in self.ledger.held(event.account):
-                self.remove(lot for lot in self.ledger.lots(*key) if self.is_carried(lot))
             self.add(Lot(*key, CARRIED, price, lots))
 
     def is_carried(self, lot: Lot) -> bool:

@@ -41,6 +41,7 @@ class EngineState(msgspec.Struct):
     policies: dict[str, CallPolicy] = {}
     staleness: dict[str, Staleness] = {}
     haircuts: Haircuts = msgspec.field(default_factory=Haircuts)
+    parameter_times: dict[str, datetime] = {}  # by subject
     bands: Bands = msgspec.field(default_factory=Bands)
     fx: FxTable = msgspec.field(default_factory=FxTable)
     trades: TradeLog = msgspec.field(default_factory=TradeLog)

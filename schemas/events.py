@@ -51,8 +51,20 @@ class Instrument(Event):
 class Parameters(Event):
     """Sets parameters. `name` selects the other fields; a house's names begin with the house and a dot."""
 
+    #: The fields that say what it replaces. With `None` it adds to earlier events of its name.
+    subject_fields: ClassVar[tuple[str, ...] | None] = None
+
     type: Literal["parameters"] = "parameters"
     name: str
+
+    @property
+    def subject(self) -> str | None:
+        """The same for two events if one replaces the other. The order of a pair makes no difference."""
+        if self.subject_fields is None:
+            return None
+        values = (getattr(self, field) for field in self.subject_fields)
+        parts = (sorted(map(str, value)) if isinstance(value, tuple) else value for value in values)
+        return repr((self.name, *parts))
 
 
 class Deal(AccountEvent):

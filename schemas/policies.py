@@ -59,6 +59,8 @@ class CallTerms(Model):
 class CallPolicy(CallTerms, Parameters):
     """The whole policy of one house or one account. An account's replaces its house's."""
 
+    subject_fields = ("house", "account")
+
     name: Literal["call_policy"] = "call_policy"
     house: Name | None = None
     account: Name | None = None
@@ -73,6 +75,8 @@ class CallPolicy(CallTerms, Parameters):
 class CollateralHaircut(Parameters):
     """The share taken off collateral in one currency, at one house or, by default, at all."""
 
+    subject_fields = ("house", "currency")
+
     name: Literal["collateral_haircut"] = "collateral_haircut"
     house: Name | None = None
     currency: Currency
@@ -82,6 +86,8 @@ class CollateralHaircut(Parameters):
 class Staleness(Parameters):
     """How long a house's inputs stay fresh. Only hours of business days count."""
 
+    subject_fields = ("house",)
+
     name: Literal["staleness"] = "staleness"
     house: Name
     price_hours: Hours = Field(30, description="For prices and FX rates.")
@@ -90,6 +96,8 @@ class Staleness(Parameters):
 
 class PriceBand(Parameters):
     """How far a price may move at once, at one house or in one instrument. With no limit the band is off."""
+
+    subject_fields = ("house", "instrument")
 
     name: Literal["price_band"] = "price_band"
     house: Name | None = None

@@ -15,6 +15,8 @@ from schemas.trials import Shock
 class VarModel(Parameters):
     """Switches filtered historical simulation on, for every account."""
 
+    subject_fields = ()
+
     name: Literal["var_model"] = "var_model"
     enabled: bool = True
     confidence: Share = Decimal("0.99")
@@ -49,6 +51,8 @@ class VarModel(Parameters):
 class PriceHistory(Parameters):
     """The daily closes of one risk factor. It replaces the factor's earlier history and instruments."""
 
+    subject_fields = ("factor",)
+
     name: Literal["price_history"] = "price_history"
     factor: Name
     instruments: tuple[Name, ...] = Field(
@@ -74,6 +78,8 @@ class PriceHistory(Parameters):
 
 class StressScenario(Parameters):
     """Named price shocks. With none, the scenario is removed."""
+
+    subject_fields = ("scenario",)
 
     name: Literal["stress_scenario"] = "stress_scenario"
     scenario: Name

@@ -1,6 +1,6 @@
 """From prices to changes, and from an interval back to a price move."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Literal
 
@@ -21,8 +21,8 @@ class ChangeRule:
 
     def changes(self, series: PriceSeries, holding_days: int) -> NDArray[np.float64]:
         """Overlapping changes, oldest first. Number `i` runs from price `i` to price `i + holding_days`."""
-        levels = np.array([float(price + self.shift) for price in series.prices])
-        differences = levels[holding_days:] - levels[:-holding_days]
+        levels: NDArray[np.float64] = np.array([float(price + self.shift) for price in series.prices])
+        differences: NDArray[np.float64] = levels[holding_days:] - levels[:-holding_days]
         if self.kind == "absolute":
             return differences
         if len(unusable := np.flatnonzero(levels <= 0)):
@@ -47,5 +47,9 @@ class ChangeRule:
 
 def calibrate_interval(series: PriceSeries, rule: ChangeRule, rules: IntervalRules) -> ProposedInterval:
     """The interval that the whole series gives on its last day."""
-    changes = {days: rule.changes(series, days) for days in rules.holding_days}
+    used = series
+    if rules.window:  # a price before the window takes no part, whatever its sign
+        start = -(rules.window + max(rules.holding_days))
+        used = replace(series, days=series.days[start:], prices=series.prices[start:])
+    changes = {days: rule.changes(used, days) for days in rules.holding_days}
     return margin_interval(changes, series.days[0], series.days[-1], rules)

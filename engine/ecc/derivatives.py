@@ -14,7 +14,7 @@ from engine.ecc.span_book import SpanBook
 from engine.ecc.spreads import Spreads, SpreadTerms, checked_rows
 from engine.ecc.state import MAX_SCAN_RANGE, Contracts, DerivativesState, ScanRanges, check_price
 from engine.house import House
-from engine.ledger import CARRIED, Ledger, Lot, whole_lots
+from engine.ledger import CARRIED, Ledger, Lot, check_not_overtaken, whole_lots
 from engine.money import ZERO, check_size
 from engine.parking import Unknown
 from engine.prices import PriceBoard
@@ -181,6 +181,8 @@ class DerivativesBook:
         replaced = sum(abs(lot.quantity) for lot in carried) if carried else 0
         self.ledger.check_room(event.account, max(0, abs(lots) - replaced))
         if self._state.openings.get(key, event.time) <= event.time:
+            if carried:
+                check_not_overtaken(event.time, self._state.closed_at)
             self._state.openings[key] = event.time
             self.closing.replace(carried, Lot(*key, CARRIED, price, lots))
 
@@ -191,6 +193,7 @@ class DerivativesBook:
             raise InvalidEvent("business_date", "lies after the day of the event")
         self.changed.update(self._state.deliveries)
         self.closing.close(event.business_date)
+        self._state.closed_at = event.time
         self.arrays.clear_lots()
         self.premiums = {}
         for account in self._house.accounts:

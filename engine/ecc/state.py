@@ -54,6 +54,7 @@ class DerivativesState(msgspec.Struct):
     deliveries: dict[str, dict[str, int]] = {}  # by account and instrument
     delivery_terms: dict[str, Delivery] = {}
     holdings: dict[tuple[str, str], Decimal] = {}  # by account and product
+    closed_at: datetime | None = None  # the stamp of the last end of day
 
 
 def delivery_period(future: EccInstrument) -> Period | None:

@@ -89,7 +89,8 @@ class Irgit(CellHouse):
             case EndOfDay():
                 if event.business_date > self._state.today:
                     raise InvalidEvent("business_date", f"lies after the present day, {self._state.today}")
-                self.stored.closed = max(self.stored.closed, event.business_date)
+                if event.business_date > self.stored.closed:
+                    self.stored.close(event.business_date, self.context.now)
             case _:
                 self._set_reference(event)
 
@@ -147,11 +148,8 @@ class Irgit(CellHouse):
         state, today = self._state, CALENDAR.day_of(self.context.now)
         if today <= state.today:
             return
-        state.today, self.stored.closed, self.stored.openings = (
-            today,
-            max(self.stored.closed, today - DAY),
-            {},
-        )
+        state.today = today
+        self.stored.close(today - DAY, self.context.now)
         for name, contract in state.instruments.items():
             for account in self.ledger.holders(name):
                 if state.remaining(contract).length:

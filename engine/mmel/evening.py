@@ -25,7 +25,7 @@ class Evening:
 
     def close(self) -> None:
         state, today = self._state, self._state.today
-        state.book.closed, state.book.openings = today, {}
+        state.book.close(today, self._house.context.now)
         for name, contract in state.instruments.items():
             if self._schedule.market.is_open(today) and today <= self._last_trading_day(contract):
                 state.lives[name].unsettled = today

@@ -48,7 +48,7 @@ class Days:
 
     def close(self) -> None:
         state, today = self._state, self._state.today
-        state.book.closed, state.book.openings = today, {}
+        state.book.close(today, self._house.context.now)
         for series in self._listing.live() if self._house.calendar.is_open(today) else ():
             if series.expiry >= today:
                 state.lives[series.name].unsettled = today

@@ -91,9 +91,7 @@ class Nasdaq(LotHouse):
                 check_size("credit", "the credit", event.credit, limit=1, places=6)
                 for leg in event.legs:
                     check_size("legs", "a delta ratio", leg.delta_ratio, limit=10**9, places=6)
-                tiers = sorted(
-                    f"{leg.delivery_start} {leg.delivery_end} {leg.risk_group}" for leg in event.legs
-                )
+                tiers = sorted(map(str, event.legs))
                 if event.credit:
                     state.spreads["\n".join(tiers)] = event
                 else:

@@ -52,7 +52,8 @@ class Catalog:
         if wanted:
             found = self._of_period(found, file.PERIOD, wanted)
         if underlying_period and pf_type in ("OOF", "OPT"):
-            found = self._of_period(found, file.UNDERLYING_PERIOD, _period(underlying_period))
+            on_physicals = [each for each in found if not self._contracts[each, file.UNDERLYING_PERIOD]]
+            found = self._of_period(found, file.UNDERLYING_PERIOD, _period(underlying_period)) or on_physicals
         if len(found) == 1:
             return found[0]
         words = (product, pf_type, period, *((option_type, strike) if right else ()))

@@ -69,6 +69,8 @@ class EccInstrument(Instrument):
 class ProductGroup(Parameters):
     """The margin parameters of a spot product group."""
 
+    subject_fields = ("product_group",)
+
     name: Literal["ecc.product_group"] = "ecc.product_group"
     product_group: Name
     buy: Number = Field(Decimal(1), description="Multiplies a net purchase.")
@@ -89,6 +91,8 @@ class ProductGroup(Parameters):
 class Release(Parameters):
     """When spot payments are released on a business day."""
 
+    subject_fields = ()
+
     name: Literal["ecc.release"] = "ecc.release"
     release_time: TimeOfDay = time(18)
     storable_cutoff: TimeOfDay = time(16)
@@ -103,6 +107,8 @@ class Release(Parameters):
 class ScanRange(Parameters):
     """A future's price scan range, in its currency per lot."""
 
+    subject_fields = ("instrument",)
+
     name: Literal["ecc.scan_range"] = "ecc.scan_range"
     instrument: Name
     price_scan_range: NonNegative
@@ -111,6 +117,8 @@ class ScanRange(Parameters):
 
 class Spread(Parameters):
     """The credit for opposite positions in two combined commodities. A credit of 0 ends it."""
+
+    subject_fields = ("legs",)
 
     name: Literal["ecc.spread"] = "ecc.spread"
     legs: tuple[Name, Name]
@@ -127,6 +135,8 @@ class Spread(Parameters):
 class OptionModel(Parameters):
     """What Black-76 needs beside price and volatility."""
 
+    subject_fields = ()
+
     name: Literal["ecc.option_model"] = "ecc.option_model"
     interest_rate: Number = Field(description="Continuous, a year. It is 0 until set.")
 
@@ -140,6 +150,8 @@ class OptionModel(Parameters):
 class Delivery(Parameters):
     """The delivery margin of a product: a factor for power and gas, a haircut for storables."""
 
+    subject_fields = ("product",)
+
     name: Literal["ecc.delivery"] = "ecc.delivery"
     product: Name
     expiry_month_factor: NonNegative | None = None
@@ -148,6 +160,8 @@ class Delivery(Parameters):
 
 class Holding(Parameters):
     """The units of a storable product that an account has deposited to cover its deliveries."""
+
+    subject_fields = ("account", "product")
 
     name: Literal["ecc.holding"] = "ecc.holding"
     account: Name
@@ -160,6 +174,8 @@ Days = Annotated[int, Field(ge=1, le=1000, strict=True)]
 
 class Imsm(Parameters):
     """Switches IMSM on. The defaults are those of the guide's example; ECC publishes the present ones."""
+
+    subject_fields = ()
 
     name: Literal["ecc.imsm"] = "ecc.imsm"
     alpha: NonNegative = Decimal("2.9")

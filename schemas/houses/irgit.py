@@ -36,6 +36,8 @@ class IrgitInstrument(Instrument):
 class RiskParameter(Parameters):
     """The share of a contract's value that its margin is."""
 
+    subject_fields = ("instrument",)
+
     name: Literal["irgit.risk_parameter"] = "irgit.risk_parameter"
     instrument: Name
     risk_parameter: Share
@@ -43,6 +45,8 @@ class RiskParameter(Parameters):
 
 class Netting(Parameters):
     """Cross-period netting of one contract type."""
+
+    subject_fields = ("contract_type",)
 
     name: Literal["irgit.netting"] = "irgit.netting"
     contract_type: ContractType
@@ -53,6 +57,8 @@ class Netting(Parameters):
 
 class MarketTerms(Parameters):
     """What a market's contract types share. Days count strictly between today and the end of delivery."""
+
+    subject_fields = ("market",)
 
     name: Literal["irgit.market"] = "irgit.market"
     market: Literal["power", "gas"]
@@ -73,6 +79,8 @@ class MarketTerms(Parameters):
 class Rules(Parameters):
     """The choices that IRGiT's examples leave open."""
 
+    subject_fields = ()
+
     name: Literal["irgit.rules"] = "irgit.rules"
     cross_product_netting: bool = True
     group_netting: bool = True
@@ -82,6 +90,8 @@ class Rules(Parameters):
 
 class PowerGroup(Parameters):
     """Replaces the membership of a Power Group. With no members it is dissolved."""
+
+    subject_fields = ("power_group",)
 
     name: Literal["irgit.power_group"] = "irgit.power_group"
     power_group: Name

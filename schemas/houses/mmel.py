@@ -35,6 +35,8 @@ class MmelInstrument(Instrument):
 class MarginClass(Parameters):
     """The parameters of a class of traded contracts, such as M01FB, Q02FB or Y01FP."""
 
+    subject_fields = ("margin_class",)
+
     name: Literal["mmel.class"] = "mmel.class"
     margin_class: str = Field(pattern=r"^(M0[1-3]F[BP]|Q0[1-4]F[BP]|Y01F[BP]|Y02FB)$")
     margin_interval: Interval
@@ -47,6 +49,8 @@ class MarginClass(Parameters):
 class OffsetGroup(Parameters):
     """The offset between the classes of a product group."""
 
+    subject_fields = ("product_group",)
+
     name: Literal["mmel.product_group"] = "mmel.product_group"
     product_group: Name
     offset_factor: Share = Field(description="The share of gains that counts against losses.")
@@ -58,6 +62,8 @@ class OffsetGroup(Parameters):
 class DeliveryInterval(Parameters):
     """The margin interval of a calendar month in delivery."""
 
+    subject_fields = ("load", "month")
+
     name: Literal["mmel.delivery_interval"] = "mmel.delivery_interval"
     load: Literal["base", "peak"] = "base"
     month: Month
@@ -66,6 +72,8 @@ class DeliveryInterval(Parameters):
 
 class MarketCalendar(Parameters):
     """Market days are Borsa Italiana's, and clearing days TARGET's, less the days given."""
+
+    subject_fields = ()
 
     name: Literal["mmel.calendar"] = "mmel.calendar"
     close_time: TimeOfDay = time(18)

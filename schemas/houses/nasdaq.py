@@ -120,6 +120,8 @@ class GroupTerms(Model):
 class RiskGroup(GroupTerms, Parameters):
     """Replaces all the terms of a risk group."""
 
+    subject_fields = ("risk_group",)
+
     name: Literal["nasdaq.risk_group"] = "nasdaq.risk_group"
     risk_group: Name
 
@@ -136,6 +138,8 @@ Curve = Annotated[tuple[tuple[GridDay, NonNegative], ...], AfterValidator(_risin
 class VolatilityCurve(Parameters):
     """Risk intervals by days to delivery. Each point holds until the next."""
 
+    subject_fields = ("risk_group",)
+
     name: Literal["nasdaq.volatility_curve"] = "nasdaq.volatility_curve"
     risk_group: Name
     points: Curve = Field(min_length=1, description="Pairs of day and share of the fix: [[1, 0.43], ...].")
@@ -150,6 +154,8 @@ class VolatilityCurve(Parameters):
 
 class Correlation(Parameters):
     """Correlations between buckets of days to delivery, and the steps that they allow."""
+
+    subject_fields = ("risk_group",)
 
     name: Literal["nasdaq.correlation"] = "nasdaq.correlation"
     risk_group: Name
@@ -184,6 +190,9 @@ class Tier(Model):
     delivery_end: Day
     delta_ratio: Positive
 
+    def __str__(self) -> str:
+        return f"{self.delivery_start} {self.delivery_end} {self.risk_group}"
+
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         if self.delivery_end < self.delivery_start:
@@ -193,6 +202,8 @@ class Tier(Model):
 
 class InterCommoditySpread(Parameters):
     """Replaces the spread between the same two tiers. A credit of 0 ends it."""
+
+    subject_fields = ("legs",)
 
     name: Literal["nasdaq.spread"] = "nasdaq.spread"
     legs: tuple[Tier, Tier]
@@ -210,6 +221,8 @@ class InterCommoditySpread(Parameters):
 class SeriesRisk(Parameters):
     """The house's published figures for one series. Each that is given replaces the one worked out here."""
 
+    subject_fields = ("instrument",)
+
     name: Literal["nasdaq.series"] = "nasdaq.series"
     instrument: Name
     scanning_range: NonNegative | None = None
@@ -222,6 +235,8 @@ class SeriesRisk(Parameters):
 class CurrencyRisk(Parameters):
     """High and low are the rate times one plus and one minus `interval`, unless the rate has its own."""
 
+    subject_fields = ("currencies",)
+
     name: Literal["nasdaq.currency_risk"] = "nasdaq.currency_risk"
     currencies: tuple[Currency, Currency]
     interval: Share
@@ -229,6 +244,8 @@ class CurrencyRisk(Parameters):
 
 class BaseCollateral(Parameters):
     """An account's base collateral, in its currency."""
+
+    subject_fields = ("account",)
 
     name: Literal["nasdaq.base_collateral"] = "nasdaq.base_collateral"
     account: Name
@@ -238,6 +255,8 @@ class BaseCollateral(Parameters):
 
 class ClearingCalendar(Parameters):
     """Trading days are TARGET days less `closed_days`."""
+
+    subject_fields = ()
 
     name: Literal["nasdaq.calendar"] = "nasdaq.calendar"
     close_time: TimeOfDay = time(19)
