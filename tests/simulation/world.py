@@ -79,14 +79,14 @@ class World:
         self.settle()
 
     def settle(self):
-        """Step every seat until the log has not changed for a few rounds."""
+        """Step every seat until nothing has been read or written for a few rounds."""
         quiet_rounds = 0
         for _ in range(1000):
-            before = self._log_size()
+            before = self._progress()
             self.seconds += 1
             for seat, tasks in self.seats.items():
                 self._step(seat, tasks[-1]) if tasks else self.take_over(seat)
-            quiet_rounds = quiet_rounds + 1 if self._log_size() == before else 0
+            quiet_rounds = quiet_rounds + 1 if self._progress() == before else 0
             if quiet_rounds == 4:
                 return
         raise AssertionError("the service never came to rest")
@@ -110,8 +110,10 @@ class World:
         if keys := self._redis_keys():
             self.redis.delete(*keys)
 
-    def _log_size(self):
-        return sum(map(len, self.log.slots.values()))
+    def _progress(self):
+        """A new sequencer can read for several rounds before it has enough to write anything."""
+        read = [each.position for task in self.seats[SEQUENCER] for each in task._merger._inputs.values()]
+        return sum(map(len, self.log.slots.values())), read
 
     def _step_any(self):
         seat = self.chance.choice([SEQUENCER, *self.seats])
