@@ -33,13 +33,11 @@ def feed(
 ) -> None:
     """Feed the demo's made-up market into an empty service that runs with `--clock event`."""
     from consumers.client import Client
-    from consumers.settings import load_settings
     from desk.demo.market import Market
     from desk.demo.runner import Pace, Simulation
+    from desk.locating import service_settings
 
-    settings = load_settings(
-        config, data_dir=data_dir, prefix=prefix, kafka={"bootstrap": kafka}, redis={"url": redis}
-    )
+    settings = service_settings(config, data_dir, kafka, redis, prefix)
     with Client(settings) as client:
         _require_unused(client, timeout, settings.tick_seconds)
         signals: list[int] = []

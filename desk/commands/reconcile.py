@@ -76,13 +76,9 @@ def reconcile(
     if replayed:
         margins, as_of, parked = replayed.accounts, replayed.time, len(replayed.parked)
     else:
-        from consumers.settings import load_settings
+        from desk.locating import service_settings
 
-        margins, as_of, parked = _from_service(
-            load_settings(
-                config, data_dir=data_dir, prefix=prefix, kafka={"bootstrap": kafka}, redis={"url": redis}
-            )
-        )
+        margins, as_of, parked = _from_service(service_settings(config, data_dir, kafka, redis, prefix))
     result = reconciling.reconcile(
         margins, theirs, tolerance=limit, opposite_sign=opposite_sign, ignored=ignored
     )

@@ -42,13 +42,11 @@ def send(
 ) -> None:
     """Publish events and a house's files to the service. Sending a file twice counts nothing twice."""
     from consumers.client import Client
-    from consumers.settings import load_settings
     from desk.inputs import Inputs, event_streams
+    from desk.locating import service_settings
     from desk.sending import send_and_wait, send_streams
 
-    settings = load_settings(
-        config, data_dir=data_dir, prefix=prefix, kafka={"bootstrap": kafka}, redis={"url": redis}
-    )
+    settings = service_settings(config, data_dir, kafka, redis, prefix)
     inputs = Inputs(files, encoding, time, fix_mapping)
     with event_streams(inputs) as streams, Client(settings) as client:
         receipt = send_and_wait(client, streams, timeout) if wait else send_streams(client, streams)
