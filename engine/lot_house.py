@@ -1,7 +1,7 @@
 """The base of houses whose figures are linear in a trade's price, so that the opposite trade undoes it."""
 
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import date, datetime
 from decimal import Decimal
 from functools import lru_cache
@@ -10,6 +10,7 @@ from sys import intern
 import msgspec
 
 from engine.calendars import DAY
+from engine.cells import Cells
 from engine.house import Context, House
 from engine.ledger import CARRIED, Ledger, Lot, Positions, check_not_overtaken, whole_lots
 from engine.money import check_size
@@ -60,6 +61,17 @@ class LotHouse(House):
     def open_account(self, account: str, currency: str) -> None:
         super().open_account(account, currency)
         self.changed.update((account, instrument) for instrument in self.ledger.held(account))
+
+    def change_all(self) -> None:
+        self.changed.update(
+            (account, name) for account in self.accounts for name in self.ledger.held(account)
+        )
+
+    def fill(self, cells: Cells, place: Callable[[str], tuple[int, int]]) -> None:
+        """Hands over the positions that have changed. `place` gives an instrument's group and series."""
+        for account, name in sorted(self.changed):  # so that the new cells of an account lie together
+            cells.set(self.rows[account], *place(name), *self.ledger.totals(account, name))
+        self.changed.clear()
 
     def book(self, trade: Booking) -> None:
         self.check_trade(trade)

@@ -153,12 +153,22 @@ class Engine:
     def take_position_changes(self) -> dict[str, dict[str, Decimal]]:
         """The net positions that have moved since the last call, by account and instrument. Zero is flat."""
         changes: dict[str, dict[str, Decimal]] = {}
-        moved, self._publisher.moved = self._publisher.moved, set()
+        moved, self._shard.moved = self._shard.moved, set()
         with localcontext(EXACT):
             for account, instrument in moved:
                 house = self._shard.house_of(self._state.accounts[account])
                 changes.setdefault(account, {})[instrument] = house.position(account, instrument)
         return changes
+
+    def take_position_texts(self) -> list[tuple[str, list[str]]]:
+        """The same, but faster: each account with its instruments and net lots in turn, as text.
+
+        An account or a position may be listed twice, with the same figure. A flat position is "0".
+        """
+        return [
+            (account, [part for name, net in nets.items() for part in (name, f"{net:f}" if net else "0")])
+            for account, nets in self.take_position_changes().items()
+        ]
 
     def open_calls(self) -> list[MarginCall]:
         return [account.calls.open for account in self._state.accounts.values() if account.calls.open]

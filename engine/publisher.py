@@ -54,7 +54,6 @@ class _Board:
 class Publisher:
     def __init__(self, shard: Shard, risk: RiskBook) -> None:
         self._risk = risk
-        self.moved: set[tuple[str, str]] = set()  # net positions that nobody has asked about yet
         self._shard = shard
         self._state = shard.state
         self._boards: dict[str, _Board] = {}
@@ -64,7 +63,7 @@ class Publisher:
         shard = self._shard
         self._settle()
         self._risk.update(shard.context.moved)
-        self.moved |= shard.context.moved
+        shard.moved |= shard.context.moved
         shard.context.moved.clear()
         for name in self.timers.take_due(shard.context.now):
             shard.touch(shard.account(name))

@@ -21,6 +21,7 @@ class Shard:
         self.context = Context(state.time or _BEFORE_ANY_EVENT, state.fx, state.staleness, self._doubts)
         self.houses = {name: house_type(name)(self.context, stored) for name, stored in houses.items()}
         self.outputs: list[RawOutput] = []
+        self.moved: set[tuple[str, str]] = set()  # net positions that nobody has asked about yet
         self.attended: dict[str, set[int]] = {}  # by house: rows with news other than their margins
         for name, account in state.accounts.items():
             self.house_of(account).open_account(name, account.details.currency)

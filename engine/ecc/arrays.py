@@ -7,6 +7,7 @@ import numpy as np
 
 from engine.arrays import Index, Jagged, Rates, grown, table, zeros
 from engine.ecc import kernels
+from engine.ecc.scan_kernels import scan_accounts
 from engine.ecc.spreads import Spreads
 from engine.fx import FxTable
 from engine.house import Ints
@@ -69,6 +70,17 @@ class FuturesArrays:
         self._contracts[number, kernels.RISK :] = losses
         self._new_risk.append(number)
 
+    def number(self, instrument: str) -> int:
+        return self._numbers.numbers[instrument]
+
+    def set_values(self, numbers: Ints, values: Ints) -> None:
+        """`set_price` for many contracts, each with the value of a lot in `VALUE_UNITS`."""
+        self._new_values.update(zip(numbers.tolist(), values.tolist(), strict=True))
+
+    def set_risk_arrays(self, numbers: Ints, losses: Ints) -> None:
+        self._contracts[numbers, kernels.RISK :] = losses
+        self._new_risk += numbers.tolist()
+
     def spreads_changed(self, rows: Iterable[int]) -> None:
         self._links = None
         self._stale.add(list(rows))
@@ -98,7 +110,7 @@ class FuturesArrays:
         links = self._links = self._links or self._spreads.links(self._commodities.numbers)
         held = self._accounts, self._positions.pool, self._positions.extents
         market = self._contracts, self._rates.table, *links
-        share(lambda part: kernels.scan_accounts(part, *held, *market), rows, _ACCOUNTS_A_THREAD)
+        share(lambda part: scan_accounts(part, *held, *market), rows, _ACCOUNTS_A_THREAD)
 
     def _apply_changes(self) -> None:
         self._fit()

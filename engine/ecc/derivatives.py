@@ -1,6 +1,5 @@
 """Futures and options: takes their events, and keeps the arrays in step."""
 
-from collections.abc import Iterable
 from datetime import datetime
 from decimal import Decimal
 from sys import intern
@@ -9,7 +8,8 @@ from engine.calendars import DAY
 from engine.ecc.arrays import FuturesArrays
 from engine.ecc.calendar import CALENDAR
 from engine.ecc.closing import Closing
-from engine.ecc.risk import RiskSource, Valuation
+from engine.ecc.repricing import Repricing
+from engine.ecc.risk import RiskSource
 from engine.ecc.span_book import SpanBook
 from engine.ecc.spreads import Spreads, SpreadTerms, checked_rows
 from engine.ecc.state import MAX_SCAN_RANGE, Contracts, DerivativesState, ScanRanges, check_price
@@ -24,8 +24,6 @@ from schemas.errors import InvalidEvent
 from schemas.events import EndOfDay, OpeningPosition, Volatility
 from schemas.houses.ecc import EccInstrument, ScanRange, Spread
 
-NO_RISK = [0] * 16
-
 
 class DerivativesBook:
     def __init__(
@@ -39,8 +37,7 @@ class DerivativesBook:
         self.span = SpanBook(house, self.contracts, self.ledger, state.span_file)
         self.risk = RiskSource(state, self.contracts, prices, self.span)
         self.closing = Closing(house, state, self.contracts, prices, self.ledger, self._add_closed)
-        self._stale_futures: set[str] = set()
-        self._stale_options: set[str] = set()  # by underlying
+        self.repricing = Repricing(house, state, self.contracts, self.risk, self.span, self.arrays)
         self.premiums: dict[str, dict[str, Decimal]] = {}  # unpaid, by account and currency
         self.changed: set[str] = set()  # accounts whose premiums or deliveries have moved
         for instrument in instruments.values():
@@ -55,7 +52,7 @@ class DerivativesBook:
         self.contracts.define(instrument, self._instruments)
         self.arrays.define(instrument, self.contracts.commodity[instrument.instrument])
         self.span.match(instrument)
-        self._outdate([instrument.underlying or instrument.instrument])
+        self.repricing.outdate([instrument.underlying or instrument.instrument])
 
     def set_scan_range(self, event: ScanRange) -> None:
         if self._instruments[event.instrument].kind != "future":
@@ -63,7 +60,7 @@ class DerivativesBook:
         check_size("price_scan_range", "the range", event.price_scan_range, limit=MAX_SCAN_RANGE, places=4)
         ranges = ScanRanges(event.price_scan_range, event.volatility_scan_range, event.time)
         self._state.scan_ranges[event.instrument] = ranges
-        self._outdate([event.instrument])
+        self.repricing.outdate([event.instrument])
 
     def set_spread(self, event: Spread) -> None:
         check_size("credit", "the credit", event.credit, limit=1, places=9)
@@ -77,12 +74,12 @@ class DerivativesBook:
     def set_volatility(self, event: Volatility) -> None:
         if self._state.volatilities.get(event.instrument, (0, event.time))[1] <= event.time:
             self._state.volatilities[event.instrument] = (event.volatility, event.time)
-            self._stale_options.add(self.contracts[event.instrument].underlying or "")
+            self.repricing.outdate_options([self.contracts[event.instrument].underlying or ""])
             self._house.notices.doubt([event.instrument])
 
     def set_interest_rate(self, rate: Decimal) -> None:
         self._state.interest_rate = rate
-        self._outdate(self.contracts.options)
+        self.repricing.outdate(self.contracts.options)
 
     def load(self, content: bytes, stamped: datetime) -> None:
         """A file's ranges replace all earlier ranges, and its spreads all earlier spreads."""
@@ -94,7 +91,7 @@ class DerivativesBook:
                 self._replace_ranges(content, {}, stamped)
         except ValueError as error:
             raise InvalidEvent("data", f"the parameter set is refused: {error}") from None
-        self._outdate(name for name, contract in self.contracts.items() if not contract.underlying)
+        self.repricing.outdate(name for name, contract in self.contracts.items() if not contract.underlying)
         self._house.notices.doubt_all()
         self._house.review_warnings(self._house.accounts)
 
@@ -121,18 +118,12 @@ class DerivativesBook:
         state.scan_ranges = {}
 
     def priced(self, name: str, *, routine: bool) -> None:
-        contract, price = self.contracts[name], self._prices.price(name)
-        options = self.contracts.options.get(name, ())
-        if contract.underlying or options:
-            self._stale_options.add(contract.underlying or name)
-        if not routine:
-            self._house.notices.doubt(option.instrument for option in options)
-        if not contract.underlying and price is not None:
-            self.arrays.set_price(name, price)
+        self.repricing.quoted(name)
         if routine:
             self._house.notices.refreshed(name)
         else:
-            self._house.notices.doubt([name])
+            options = self.contracts.options.get(name, ())
+            self._house.notices.doubt([name, *(option.instrument for option in options)])
             self.closing.priced(name)
 
     def next_timer(self) -> datetime | None:
@@ -141,7 +132,7 @@ class DerivativesBook:
     def tick(self) -> None:
         if (today := CALENDAR.day_of(self._house.context.now)) != self._state.today:
             self._state.today = today
-            self._stale_options.update(self.contracts.options)
+            self.repricing.outdate_options(self.contracts.options)
             self._house.notices.doubt_all()
 
     def check(self, trade: Booking) -> None:
@@ -199,36 +190,6 @@ class DerivativesBook:
         for account in self._house.accounts:
             self._load(account)
         self._house.touched.update(self._house.rows.values())
-
-    def refresh(self) -> None:
-        """Brings the prices and risk arrays that have moved to the arrays."""
-        futures, underlyings = self._stale_futures, self._stale_options
-        self._stale_futures, self._stale_options = set(), set()
-        for name in futures:
-            self._revalue(name, self.risk.future(self.contracts[name]))
-        for underlying in underlyings:
-            for name, valuation in self.risk.options(underlying).items():
-                self._revalue(name, valuation._replace(price=valuation.price or ZERO))
-                if valuation.losses is None:
-                    self._house.notices.doubt([name])
-                else:
-                    self._house.notices.refreshed(name)
-
-    def _revalue(self, name: str, valuation: Valuation) -> None:
-        if valuation.price is not None:
-            self.arrays.set_price(name, valuation.price)
-        is_listed = self.span.lists(name)
-        if is_listed:
-            self.span.override(name, valuation.losses, valuation.delta)
-        self.arrays.set_risk_array(name, NO_RISK if is_listed else valuation.losses or NO_RISK)
-
-    def _outdate(self, futures: Iterable[str]) -> None:
-        for name in futures:
-            self._stale_futures.add(name)
-            self._house.notices.doubt([name])
-            if options := self.contracts.options.get(name):
-                self._stale_options.add(name)
-                self._house.notices.doubt(option.instrument for option in options)
 
     def _load(self, account: str) -> None:
         for instrument in self.ledger.held(account):

@@ -173,7 +173,7 @@ class Ecc(House):
         return self._state.spot.mark
 
     def take_doubted(self) -> set[str]:
-        self._derivatives.refresh()
+        self._derivatives.repricing.refresh()
         if self._deliveries_stale:
             self._deliveries_stale = False
             self._derivatives.changed.update(self._deliveries)

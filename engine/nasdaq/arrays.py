@@ -42,9 +42,7 @@ class NasdaqArrays:
     def compact(self) -> None:
         """Drops closed positions from the arrays."""
         house, self._cells = self._house, Cells()
-        house.changed.update(
-            (account, name) for account in house.accounts for name in house.ledger.held(account)
-        )
+        house.change_all()
         house.touched.update(house.rows.values())
         self._credits[:] = 0
         self.reshape()
@@ -92,10 +90,8 @@ class NasdaqArrays:
         return tables
 
     def _take_positions(self, tables: Tables) -> None:
-        house, cells, ledger = self._house, self._cells, self._house.ledger
-        for account, name in sorted(house.changed):  # so that the new cells of an account lie together
-            cells.set(house.rows[account], *tables.places[name], *ledger.totals(account, name))
-        house.changed.clear()
+        house, cells = self._house, self._cells
+        house.fill(cells, tables.places.__getitem__)
         cells.flush(len(house.accounts), len(tables.series))
         if (known := self._placed) < len(cells):
             ends = tables.groups[cells.table[known : len(cells), GROUP], kernels.TIERED].cumsum()
