@@ -34,6 +34,7 @@ from schemas.files.text import UnreadableFile
 from schemas.parameter_sets import join, split
 from tests.fuzz.mutations import damaged
 from tests.fuzz.streams import EXAMPLES, example_days, odd_stream
+from tests.support.spellings import check_columns, doubtful
 
 TIME = datetime(2026, 12, 1, 8, tzinfo=UTC)
 EVENT_TABLE = b"""type,id,time,time_zone,account,instrument,side,quantity,price,kind,business_date,confirmed
@@ -87,6 +88,10 @@ def _parameters(path):
 def _event(random, _path):
     with suppress(InvalidEvent):
         decode_event(damaged(random, random.choice(random.choice(example_days()))))
+
+
+def _columns(random, _path):
+    check_columns([doubtful(random) for _ in range(20)])
 
 
 def _settings(random, path):
@@ -197,6 +202,7 @@ _FILES = {
 TARGETS = {
     **{name: partial(_file, *each) for name, each in _FILES.items()},
     "event": _event,
+    "columns": _columns,
     "settings": _settings,
     "fix-reports": _fix_reports,
     "workbook": _workbook,
