@@ -1,15 +1,23 @@
 """What the service stores: one version byte, then a MessagePack map. Fields may be added, never changed."""
 
+import struct
+import zlib
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 from typing import TypeVar
 
+import cramjam
 import msgspec
 
 from consumers.errors import ServiceError
 from consumers.log import MAX_RECORD_BYTES
 
 VERSION = b"\x01"
+MAX_EXPANDED_BYTES = 32 * MAX_RECORD_BYTES
+
+_COMPRESSED = b"\x02"  # in the place of the version, so that a release that cannot expand it refuses it
+_COMPRESSED_HEADER = struct.Struct("<cII")  # that byte, the size when expanded, and the CRC-32 of the rest
+_ZSTD_LEVEL = -1
 
 Stored = TypeVar("Stored", bound=msgspec.Struct)
 
@@ -24,7 +32,7 @@ class JournalBatch(msgspec.Struct, array_like=True):
 class JournalRecord(msgspec.Struct, omit_defaults=True):
     """`sequence` counts a shard's records from 1 with no gaps. `written_at` (Unix time) is for metrics.
 
-    Batches too large for a record are in `deflated` instead, as MessagePack under zlib.
+    The batches may be in `deflated` instead, as MessagePack under zlib. That is read, but never written.
     """
 
     sequence: int
@@ -103,7 +111,7 @@ def pack(value: msgspec.Struct) -> bytes:
     return VERSION + msgspec.msgpack.encode(value)
 
 
-def unpack(raw: bytes, kind: type[Stored], place: str) -> Stored:
+def unpack(raw: bytes | bytearray, kind: type[Stored], place: str) -> Stored:
     """Read a stored value; `place` names it in the error."""
     if raw[:1] != VERSION:
         raise ServiceError(
@@ -113,7 +121,33 @@ def unpack(raw: bytes, kind: type[Stored], place: str) -> Stored:
     try:
         return msgspec.msgpack.decode(memoryview(raw)[1:], type=kind)
     except msgspec.DecodeError as error:
-        raise ServiceError(f"{place} is damaged ({error}); restore it from a backup") from None
+        raise damage(place, error) from None
+
+
+def damage(place: str, cause: object) -> ServiceError:
+    return ServiceError(f"{place} is damaged ({cause}); restore it from a backup")
+
+
+def compress(packed: bytes) -> bytes:
+    """A stored value of at most `MAX_EXPANDED_BYTES`, under Zstandard."""
+    frame = bytes(cramjam.zstd.compress(packed, _ZSTD_LEVEL))
+    return _COMPRESSED_HEADER.pack(_COMPRESSED, len(packed), zlib.crc32(frame)) + frame
+
+
+def expand(raw: bytes, place: str) -> bytes | bytearray:
+    """What `compress` was given. A value that is not compressed comes back as it is."""
+    if raw[:1] != _COMPRESSED:
+        return raw
+    try:
+        _, size, checksum = _COMPRESSED_HEADER.unpack_from(raw)
+        frame = raw[_COMPRESSED_HEADER.size :]
+        if size > MAX_EXPANDED_BYTES or zlib.crc32(frame) != checksum:
+            raise damage(place, "it is too large, or fails its checksum")
+        if cramjam.zstd.decompress_into(frame, packed := bytearray(size)) != size:
+            raise damage(place, "it is cut short")
+    except (struct.error, cramjam.DecompressionError) as error:
+        raise damage(place, error) from None
+    return packed
 
 
 def to_chunks(value: msgspec.Struct) -> list[bytes]:

@@ -3,20 +3,26 @@
 import zlib
 from collections.abc import Iterator, Sequence
 from datetime import datetime
+from operator import itemgetter
 
 import msgspec
 
 from consumers.errors import LogGapError, ServiceError
-from consumers.formats import JournalBatch, JournalRecord, pack, unpack
+from consumers.formats import (
+    MAX_EXPANDED_BYTES,
+    JournalBatch,
+    JournalRecord,
+    compress,
+    damage,
+    expand,
+    pack,
+    unpack,
+)
 from consumers.log import MAX_RECORD_BYTES, Message, Record
 from consumers.topics import JOURNAL
 from engine import Batch, Entry
-from schemas.codec import InvalidEvent, decode_event
-
-_MAX_INFLATED_BYTES = 32 * MAX_RECORD_BYTES
-
-Contents = tuple[list[JournalBatch], bytes]
-"""A record's batches: plain, or deflated."""
+from engine.batch import RawEntries
+from schemas.codec import InvalidEvent
 
 
 class JournalDraft:
@@ -41,43 +47,43 @@ class JournalDraft:
 
     def messages(self, last_sequence: int, written_at: float) -> list[Message]:
         """The records, numbered on from `last_sequence`."""
-        fitted = _fitted(self._batches) if self._batches else []
-        return [
-            Message(JOURNAL, pack(JournalRecord(sequence, written_at, *contents)), self._shard)
-            for sequence, contents in enumerate(fitted, last_sequence + 1)
-        ]
+        values = _fitted(self._batches, last_sequence + 1, written_at) if self._batches else []
+        return [Message(JOURNAL, value, self._shard) for value in values]
 
 
-def _fitted(batches: list[JournalBatch]) -> list[Contents]:
-    """Each batch re-margins whatever it touches, so a large one is deflated before it is split."""
-    plain = msgspec.msgpack.encode(batches)
+def _fitted(batches: list[JournalBatch], sequence: int, written_at: float) -> list[bytes]:
+    """Each batch re-margins whatever it touches, so a large one is compressed before it is split."""
+    plain = pack(JournalRecord(sequence, written_at, batches))
     if len(plain) <= MAX_RECORD_BYTES:
-        return [(batches, b"")]
+        return [plain]
     if len(batches) > 1:
         middle = len(batches) // 2
-        return _fitted(batches[:middle]) + _fitted(batches[middle:])
-    if len(plain) <= _MAX_INFLATED_BYTES and len(deflated := zlib.compress(plain, 1)) <= MAX_RECORD_BYTES:
-        return [([], deflated)]
-    time, entries = batches[0].time, batches[0].entries
-    middle = len(entries) // 2  # one event always fits
-    return _fitted([JournalBatch(time, entries[:middle])]) + _fitted([JournalBatch(time, entries[middle:])])
+        first, second = batches[:middle], batches[middle:]
+    elif len(plain) <= MAX_EXPANDED_BYTES and len(compressed := compress(plain)) <= MAX_RECORD_BYTES:
+        return [compressed]
+    else:
+        time, entries = batches[0].time, batches[0].entries
+        middle = len(entries) // 2  # one event always fits
+        first, second = [JournalBatch(time, entries[:middle])], [JournalBatch(time, entries[middle:])]
+    values = _fitted(first, sequence, written_at)
+    return values + _fitted(second, sequence + len(values), written_at)
 
 
 def _inflated(deflated: bytes, place: str) -> list[JournalBatch]:
     inflater = zlib.decompressobj()
     try:
-        plain = inflater.decompress(deflated, _MAX_INFLATED_BYTES + 1)
+        plain = inflater.decompress(deflated, MAX_EXPANDED_BYTES + 1)
         if not inflater.eof:
             raise zlib.error("cut short, or too large")
         return msgspec.msgpack.decode(plain, type=list[JournalBatch])
     except (zlib.error, msgspec.DecodeError, UnicodeDecodeError) as error:
-        raise ServiceError(f"{place} is damaged ({error}); restore it from a backup") from None
+        raise damage(place, error) from None
 
 
 def read_record(record: Record, last_sequence: int) -> JournalRecord:
     """The content of a journal record, which must be the one after `last_sequence`."""
     place = f"{record.partition}@{record.offset}"
-    content = unpack(record.value, JournalRecord, place)
+    content = unpack(expand(record.value, place), JournalRecord, place)
     if content.sequence != last_sequence + 1:
         raise LogGapError(
             f"{place} is journal record {content.sequence} where {last_sequence + 1} should come. "
@@ -91,17 +97,18 @@ def read_record(record: Record, last_sequence: int) -> JournalRecord:
 def batches_of(content: JournalRecord) -> Iterator[Batch]:
     """The record's batches as the engine takes them."""
     for batch in content.batches:
-        yield Batch(datetime.fromisoformat(batch.time), _entries(batch.entries))
+        yield Batch(datetime.fromisoformat(batch.time), _JournalEntries(batch.entries))
 
 
-def _entries(stored: Sequence[tuple[str, bytes]]) -> list[Entry]:
-    entries = []
-    for source, raw in stored:
+class _JournalEntries(RawEntries):
+    def __init__(self, stored: Sequence[tuple[str, bytes]]) -> None:
+        super().__init__(list(map(itemgetter(1), stored)), list(map(itemgetter(0), stored)))
+
+    def entry(self, place: int) -> Entry:
         try:
-            entries.append(Entry(decode_event(raw), source))
+            return super().entry(place)
         except InvalidEvent as invalid:
             raise ServiceError(
-                f"the journal holds an event from {source} that this release cannot read ({invalid}); "
-                "run workers of the sequencer's release"
+                f"the journal holds an event from {self.sources[place]} that this release cannot read "
+                f"({invalid}); run workers of the sequencer's release"
             ) from None
-    return entries

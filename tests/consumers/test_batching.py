@@ -1,13 +1,15 @@
 import json
+import zlib
 from datetime import UTC, datetime
 from random import Random
 
+import msgspec
 import pytest
 
 from consumers.backend import Backend
 from consumers.errors import ServiceError
-from consumers.formats import JournalRecord, Progress, pack, to_chunks, unpack
-from consumers.journal import JournalDraft, read_record
+from consumers.formats import JournalBatch, JournalRecord, Progress, pack, to_chunks, unpack
+from consumers.journal import JournalDraft, batches_of, read_record
 from consumers.log import MAX_RECORD_BYTES, Message, Partition, Record
 from consumers.pacing import Pace
 from consumers.settings import load_settings
@@ -31,13 +33,13 @@ def batches_in(values):
     return [batch for content in contents for batch in content.batches]
 
 
-def test_a_batch_larger_than_a_record_stays_one_batch_if_it_deflates():
+def test_a_batch_larger_than_a_record_stays_one_batch_if_it_compresses():
     entries = [(f"trades/0@{at}", json.dumps({"id": at, "pad": "x" * 150}).encode()) for at in range(20_000)]
     (batch,) = batches_in(journalled(entries))
     assert (batch.time, batch.entries) == (TIME, entries)
 
 
-def test_a_batch_that_does_not_deflate_is_split_in_order():
+def test_a_batch_that_does_not_compress_is_split_in_order():
     random = Random(1)
     entries = [(str(at), random.randbytes(250_000)) for at in range(11)]
     batches = batches_in(journalled(entries))
@@ -45,12 +47,33 @@ def test_a_batch_that_does_not_deflate_is_split_in_order():
     assert {batch.time for batch in batches} == {TIME}
 
 
-def test_a_deflated_batch_that_is_cut_short_is_refused():
+def test_a_compressed_record_with_any_damage_is_refused():
     (value,) = journalled([("source", b"x" * 200_000)] * 10)
-    content = unpack(value, JournalRecord, "here")
-    content.deflated = content.deflated[:-2]
+    cut = [value[:end] for end in (1, 5, 9, -2)]
+    flipped = [value[:at] + bytes([value[at] ^ 4]) + value[at + 1 :] for at in range(1, 40)]
+    for each in cut + flipped:
+        with pytest.raises(ServiceError, match="journal/0@0 is damaged"):
+            batches_in([each])
+
+
+def test_a_reader_that_does_not_expand_a_record_refuses_it():
+    (value,) = journalled([("source", b"x" * 200_000)] * 10)
+    with pytest.raises(ServiceError, match="Run the release that wrote it"):
+        unpack(value, JournalRecord, "here")
+
+
+def test_a_deflated_batch_is_read_unless_it_is_cut_short():
+    batches = [JournalBatch(TIME, [("source", b"{}")])]
+    deflated = zlib.compress(msgspec.msgpack.encode(batches))
+    assert batches_in([pack(JournalRecord(1, 0.0, [], deflated))]) == batches
     with pytest.raises(ServiceError, match="journal/0@0 is damaged"):
-        batches_in([pack(content)])
+        batches_in([pack(JournalRecord(1, 0.0, [], deflated[:-2]))])
+
+
+def test_an_event_that_cannot_be_read_is_named():
+    (batch,) = batches_of(JournalRecord(1, 0.0, [JournalBatch(TIME, [("trades/0@7", b"{}")])]))
+    with pytest.raises(ServiceError, match="trades/0@7 that this release cannot read"):
+        list(batch.entries)
 
 
 def test_costly_periodic_work_waits_longer():
