@@ -1,12 +1,12 @@
 """Risk arrays of the standard book's ECC options, beside QuantLib's Black formula called from Python.
 
-Both sides go from an underlying's price and its ten options' terms, as floats, to 16 losses in whole units.
+Both sides go from a new price of each of 64 futures to 16 losses in whole units for each of their options.
+Ours is the engine's own repricing, which also values the lots and hands both to the arrays.
 """
 
 import math
 import time
-from collections.abc import Callable
-from decimal import Decimal
+from decimal import localcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -14,20 +14,22 @@ import QuantLib
 
 from benchmarks.book import START, Book
 from benchmarks.measure import Result, alternate, timed
-from engine.ecc.options import model_options, option_terms, risk_arrays
+from engine import Batch, Engine, Entry
+from engine.ecc.house import Ecc
+from engine.ecc.kernels import RISK
+from engine.ecc.options import float_ranges, option_terms
 from engine.ecc.scan import PRICE_THIRDS, RISK_UNITS, VOLATILITY_MOVES, WEIGHTS
-from engine.ecc.state import ScanRanges
+from engine.money import EXACT
 from engine.pricing import Floats
-from schemas.codec import decode_event
-from schemas.houses.ecc import EccInstrument
+from schemas.codec import decode_event, to_event
 
-PRICE, VOLATILITY, VOLATILITY_RANGE, RATE = Decimal("50.25"), Decimal("0.35"), Decimal("0.2"), Decimal("0.03")
-RANGE_A_UNIT = Decimal("4.37")
+_RATE = {"type": "parameters", "name": "ecc.option_model", "interest_rate": "0.03"}
 _SCENARIOS = list(zip(PRICE_THIRDS, VOLATILITY_MOVES, map(float, WEIGHTS), strict=True))
+_ROUNDS = 50
 
 
 class Chain(NamedTuple):
-    """The options on one future, as `risk_arrays` takes them."""
+    """The options on one future, as the peer takes them."""
 
     terms: Floats
     price: float
@@ -36,24 +38,66 @@ class Chain(NamedTuple):
     size: float
 
 
-def _listed() -> list[list[EccInstrument]]:
-    chains: dict[str, list[EccInstrument]] = {}
-    for event in map(decode_event, Book().reference):
-        if isinstance(event, EccInstrument) and event.underlying:
-            chains.setdefault(event.underlying, []).append(event)
-    return list(chains.values())
+class Market:
+    """An engine with the book's instruments and no accounts. It reaches in, to time repricing alone."""
 
+    def __init__(self) -> None:
+        self._book, self._engine = Book(), Engine()
+        rate = to_event({"id": "rate", "time": START.isoformat(), **_RATE})
+        events = [*map(decode_event, self._book.reference), rate]
+        self._engine.apply_raw(Batch(START, [Entry(event, "book") for event in events]))
+        house = self._engine._shard.houses["ecc"]
+        assert isinstance(house, Ecc)
+        self._house, self._derivatives = house, house._derivatives
+        self.options = self._derivatives.contracts.options
+        self._futures = [each for each in self._book.series["ecc", 0] if each.name in self.options]
 
-def _chain(options: list[EccInstrument]) -> Chain:
-    market, size = (VOLATILITY, START.date(), RATE), options[0].contract_size
-    terms = [option_terms(each.option_type == "call", each.strike, each.expiry, *market) for each in options]
-    return Chain(np.array(terms), *map(float, (PRICE, RANGE_A_UNIT * size, VOLATILITY_RANGE, size)))
+    def reprice(self) -> float:
+        """Seconds a round, from a recorded tick of every future to its options' risk arrays and values."""
+        repricing, latest, rounds = self._derivatives.repricing, self._house.prices.latest, []
+        for batch in self._batches():
+            self._engine.apply_raw(batch)
+            rounds.append({name: latest[name] for name in self.options})
 
+        def work() -> None:
+            for quotes in rounds:
+                latest.update(quotes)
+                for name in quotes:
+                    repricing.quoted(name)
+                repricing.refresh()
 
-def _with_decimals(options: list[EccInstrument]) -> list[list[int]]:
-    ranges = ScanRanges(RANGE_A_UNIT * options[0].contract_size, VOLATILITY_RANGE, START)
-    models = model_options([(each, VOLATILITY) for each in options], PRICE, ranges, START.date(), RATE)
-    return [model.losses for model in models]
+        with localcontext(EXACT):
+            seconds = timed(work, time.process_time)
+        self._engine.apply_raw(Batch(START))
+        return seconds / _ROUNDS
+
+    def tick(self) -> float:
+        """Seconds for a whole batch of such ticks, from decoded events on."""
+        batches = self._batches()
+        return timed(lambda: list(map(self._engine.apply_raw, batches)), time.process_time) / _ROUNDS
+
+    def chain(self, name: str) -> Chain:
+        state, future = self._house._state.derivatives, self._derivatives.contracts[name]
+        terms = []
+        for each in self.options[name]:
+            market = state.volatilities[each.instrument][0], state.today, state.interest_rate
+            terms.append(option_terms(each.option_type == "call", each.strike, each.expiry, *market))
+        price, ranges = self._house.prices.latest[name].price, self._derivatives.risk.ranges(future)
+        return Chain(np.array(terms), float(price), *float_ranges(ranges), float(future.contract_size))
+
+    def check(self) -> None:
+        """The arrays hold QuantLib's losses, and so does the readable form."""
+        arrays, risk = self._derivatives.arrays, self._derivatives.risk
+        for name, options in self.options.items():
+            held = [arrays._contracts[arrays.number(each.instrument), RISK:].tolist() for each in options]
+            assert held == [risk.valuation(each).losses for each in options], name
+            assert held == _with_quantlib(self.chain(name)), name
+
+    def _batches(self) -> list[Batch]:
+        return [
+            Batch(START, [Entry(decode_event(self._book.tick(each)), "book") for each in self._futures])
+            for _ in range(_ROUNDS)
+        ]
 
 
 def _with_quantlib(chain: Chain) -> list[list[int]]:
@@ -80,21 +124,16 @@ def _with_quantlib(chain: Chain) -> list[list[int]]:
 
 
 def run() -> list[Result]:
-    listed = _listed()
-    chains, count = list(map(_chain, listed)), sum(map(len, listed))
-    for options, chain in zip(listed, chains, strict=True):
-        assert risk_arrays(*chain)[:, :16].tolist() == _with_decimals(options) == _with_quantlib(chain)
+    market = Market()
+    market.reprice()
+    market.check()
+    chains, count = list(map(market.chain, market.options)), sum(map(len, market.options.values()))
 
-    def rate(work: Callable[[], object]) -> Callable[[], float]:
-        return lambda: count * 10 / timed(lambda: [work() for _ in range(10)], time.process_time)
+    def quantlib() -> float:
+        return timed(lambda: list(map(_with_quantlib, chains * 10)), time.process_time) / 10
 
-    ours, decimals, peer = alternate(
-        rate(lambda: [risk_arrays(*chain) for chain in chains]),
-        rate(lambda: list(map(_with_decimals, listed))),
-        rate(lambda: list(map(_with_quantlib, chains))),
-        repeats=9,
-    )
+    ours, whole, peer = (count / each for each in alternate(market.reprice, market.tick, quantlib, repeats=9))
     return [
         Result("Option risk arrays, beside QuantLib", ours, peer, "/s", at_least=30),
-        Result("The same, from instruments and to decimals", decimals, peer, "/s"),
+        Result("The same, with all else that the ticks cost the engine", whole, peer, "/s"),
     ]

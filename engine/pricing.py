@@ -19,11 +19,13 @@ Floats = NDArray[np.float64]
 DAYS_A_YEAR = 365
 _ROOT_HALF = math.sqrt(0.5)
 #: The normal distribution is tabled at so many points to a standard deviation, and so far either way.
-_POINTS, _REACH, _TERMS = 128, 8, 6
+POINTS, REACH, TERMS = 128, 8, 6
+#: For rounding. The nudge lets a decimal half, such as an exercise value, count as one.
+HALF = 0.5000001
 
 #: The rows of a table with a column for each scenario: what is given, what is found, and steps between.
 SCENARIO_ROWS = 7
-PRICE, FACTOR, VALUE, DELTA, _LOGARITHM, _EXPOSURE, _EXERCISE = range(SCENARIO_ROWS)
+PRICE, FACTOR, VALUE, DELTA, LOGARITHM, _EXPOSURE, _EXERCISE = range(SCENARIO_ROWS)
 
 
 class OptionTerms(NamedTuple):
@@ -59,8 +61,8 @@ def whole_units(amounts: Floats, scale: int) -> Ints:
 
 @step
 def to_units(amount: float, scale: int) -> int:
-    """Rounds half away from zero. The nudge lets a decimal half, such as an exercise value, count as one."""
-    size = abs(amount) * scale + 0.5000001
+    """Rounds half away from zero."""
+    size = abs(amount) * scale + HALF
     units = int(size) if size < OUT_OF_RANGE else OUT_OF_RANGE
     return -units if amount < 0 else units
 
@@ -77,25 +79,25 @@ def _taylor_series(point: float) -> list[float]:
     """Of the normal distribution. Its derivatives are the density times Hermite polynomials."""
     series, before = [math.erfc(-point * _ROOT_HALF) / 2], 0.0
     derivative = math.exp(-point * point / 2) / math.sqrt(2 * math.pi)
-    for order in range(1, _TERMS):
+    for order in range(1, TERMS):
         series.append(derivative / math.factorial(order))
         before, derivative = derivative, -point * derivative - (order - 1) * before
     return series
 
 
-_SERIES = np.array([_taylor_series(each / _POINTS - _REACH) for each in range(2 * _REACH * _POINTS + 1)])
+NORMAL_SERIES = np.array([_taylor_series(each / POINTS - REACH) for each in range(2 * REACH * POINTS + 1)])
 
 
 @step
 def _normal(distance: float) -> float:
     """The normal distribution, as exact as `erfc` gives it and several times as quick."""
-    if not abs(distance) < _REACH:
+    if not abs(distance) < REACH:
         return math.erfc(-distance * _ROOT_HALF) / 2
-    point = int((distance + _REACH) * _POINTS + 0.5)
-    offset, series = distance - (point / _POINTS - _REACH), _SERIES[np.uint64(point)]
-    chance = series[_TERMS - 1]
-    for order in range(1, _TERMS):
-        chance = chance * offset + series[_TERMS - 1 - order]
+    point = int((distance + REACH) * POINTS + 0.5)
+    offset, series = distance - (point / POINTS - REACH), NORMAL_SERIES[np.uint64(point)]
+    chance = series[TERMS - 1]
+    for order in range(1, TERMS):
+        chance = chance * offset + series[TERMS - 1 - order]
     return float(chance)
 
 
@@ -114,9 +116,12 @@ def _variance(volatility: float, years: float, averaging_years: float) -> float:
 
 @step
 def take_logarithms(scenarios: Floats) -> None:
+    price = logarithm = 0.0
     for column in range(scenarios.shape[1]):
-        price = scenarios[PRICE, column]
-        scenarios[_LOGARITHM, column] = math.log(price) if price > 0 else 0.0
+        if scenarios[PRICE, column] != price:  # neighbours often differ only in volatility
+            price = scenarios[PRICE, column]
+            logarithm = math.log(price) if price > 0 else 0.0
+        scenarios[LOGARITHM, column] = logarithm
 
 
 @step
@@ -137,7 +142,7 @@ def value_option(terms: Floats, scenarios: Floats) -> None:
         if averaging_years:
             deviation = math.sqrt(_variance(stressed, years, averaging_years))
         if deviation > 0 and price > 0 and is_open:
-            distance = (scenarios[_LOGARITHM, column] - log_strike) / deviation + deviation / 2
+            distance = (scenarios[LOGARITHM, column] - log_strike) / deviation + deviation / 2
             exposure, exercise = side * distance, side * (distance - deviation)
         else:
             exposure = exercise = math.inf if side * (price - open_strike) > 0 else -math.inf

@@ -3,7 +3,7 @@
 from decimal import Decimal
 from typing import NamedTuple
 
-from engine.ecc.options import Modelled, model_options
+from engine.ecc.options import Modelled, modelled
 from engine.ecc.scan import RISK_UNITS, future_risk_array
 from engine.ecc.span_book import SpanBook
 from engine.ecc.state import MAX_OPTION_VALUE, MAX_SCAN_RANGE, Contracts, DerivativesState, ScanRanges
@@ -22,12 +22,13 @@ class Valuation(NamedTuple):
 
 
 class RiskSource:
-    """Keeps nothing, so the array path and the readable form both get the present answer."""
+    """Keeps no figure, so it gives the present answer in the middle of a batch too."""
 
     def __init__(
         self, state: DerivativesState, contracts: Contracts, prices: PriceBoard, span: SpanBook
     ) -> None:
         self._state, self._contracts, self._prices, self._span = state, contracts, prices, span
+        self._warned: set[str] = set()  # futures with an option that `inspect` has warned of
 
     def ranges(self, future: EccInstrument) -> ScanRanges | None:
         """Those sent for the instrument, else those of the files."""
@@ -48,55 +49,41 @@ class RiskSource:
             return Valuation(self._prices.price(name))
         return Valuation(self._prices.price(name), future_risk_array(ranges.price))
 
-    def options(self, underlying: str) -> dict[str, Valuation]:
-        """Every option on a future that has not expired."""
-        options = self._contracts.options.get(underlying, ())
-        return self._value(underlying, [each for each in options if self._is_live(each)])
-
-    def _value(self, underlying: str, options: list[EccInstrument]) -> dict[str, Valuation]:
-        """An option's own price stands until the future has a later one."""
-        models, ranges = self._model(underlying, options), self.ranges(self._contracts[underlying])
-        valuations = {}
-        for option in options:
-            name = option.instrument
-            price, model = self._prices.price(name), models.get(name)
-            if model is None:
-                valuations[name] = Valuation(price)
-                continue
-            if self._prices.is_overtaken(name, underlying):
-                price = model.price
-            valuations[name] = Valuation(price, model.losses, model.delta) if ranges else Valuation(price)
-        return valuations
-
     def valuation(self, contract: EccInstrument) -> Valuation:
-        if contract.underlying is None:
+        """An option's own price stands until the future has a later one."""
+        name, underlying = contract.instrument, contract.underlying
+        if underlying is None:
             return self.future(contract)
-        return self._value(contract.underlying, [contract])[contract.instrument]
+        price, ranges = self._prices.price(name), self.ranges(self._contracts[underlying])
+        if (model := self._model(contract, self._prices.price(underlying), ranges)) is None:
+            return Valuation(price)
+        if self._prices.is_overtaken(name, underlying):
+            price = model.price
+        return Valuation(price, model.losses, model.delta) if ranges else Valuation(price)
 
-    def _is_live(self, option: EccInstrument) -> bool:
-        return option.instrument not in self._state.expired
+    def _model(
+        self, option: EccInstrument, price: Decimal | None, ranges: ScanRanges | None
+    ) -> Modelled | None:
+        """Only a result that the arrays can hold; `inspect` names an option that has none."""
+        state, volatility = self._state, self._state.volatilities.get(option.instrument)
+        if price is None or volatility is None:
+            return None
+        model = modelled(option, volatility[0], price, ranges, state.today, state.interest_rate)
+        is_too_dear = model.price * option.contract_size > MAX_OPTION_VALUE
+        return None if is_too_dear or max(map(abs, model.losses)) > MAX_SCAN_RANGE * RISK_UNITS else model
 
-    def _model(self, underlying: str, options: list[EccInstrument]) -> dict[str, Modelled]:
-        """Only results that the arrays can hold; `inspect` names an option that has none."""
-        state, price = self._state, self._prices.price(underlying)
-        known = [
-            (each, state.volatilities[each.instrument][0])
-            for each in options
-            if each.instrument in state.volatilities
-        ]
-        if price is None or not known:
-            return {}
-        ranges = self.ranges(self._contracts[underlying])
-        return {
-            option.instrument: model
-            for (option, _), model in zip(
-                known, model_options(known, price, ranges, state.today, state.interest_rate), strict=True
-            )
-            if model.price * option.contract_size <= MAX_OPTION_VALUE
-            and max(map(abs, model.losses)) <= MAX_SCAN_RANGE * RISK_UNITS
-        }
+    def take_warned(self, futures: set[str]) -> set[str]:
+        """Those of `futures` with an option that has been warned of since they were last taken."""
+        warned = self._warned & futures
+        self._warned -= warned
+        return warned
 
     def inspect(self, contract: EccInstrument, hours: Staleness, findings: Findings) -> None:
+        self._inspect(contract, hours, findings)
+        if contract.underlying and findings.warnings:
+            self._warned.add(contract.underlying)
+
+    def _inspect(self, contract: EccInstrument, hours: Staleness, findings: Findings) -> None:
         name, state = contract.instrument, self._state
         future = self._contracts[contract.underlying or name]
         if contract is not future and name not in state.volatilities and self._span.lists(name):

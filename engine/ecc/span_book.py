@@ -7,16 +7,22 @@ import numpy as np
 
 from engine.arrays import SIZE, START, Index, grown, zeros
 from engine.cells import NET, ROW, SERIES, Cells
+from engine.ecc.options import DELTA_UNITS
 from engine.ecc.scan import RISK_UNITS
 from engine.ecc.state import Contracts
 from engine.figure import Figure
 from engine.house import House, Ints
+from engine.kernels import INT, MATRIX, VECTOR, kernel, scale
 from engine.ledger import Ledger
-from engine.money import nearest, to_decimal
+from engine.money import to_decimal
 from engine.span import SpanError, SpanModel, readable
 from engine.span.tables import DELTA, MAGNITUDE, SLOT, UNITS, measure
 from schemas import span_model as file
 from schemas.houses.ecc import EccInstrument
+
+#: An override: 16 losses of a long lot in `RISK_UNITS`, its unscaled delta in `DELTA_UNITS`, its series, and
+#: whether those stand in place of the file's.
+LISTED_DELTA, LISTED_SERIES, LISTED_MODELLED, LISTED_WIDTH = range(16, 20)
 
 
 class SpanBook:
@@ -33,6 +39,7 @@ class SpanBook:
         self._listed: dict[str, int] = {}  # the file's contract, by instrument
         self._series: Index[str] = Index()
         self._lots = zeros(16, MAGNITUDE + 1)
+        self._sources = zeros(16, 2)  # by series: the file's contract, and the scale of its delta
         self._cells = Cells()  # one for each account
         self._moved: set[tuple[str, str]] = set()
         self._repriced: set[int] = set()
@@ -53,11 +60,21 @@ class SpanBook:
         else:
             self._listed[name] = contract
             self._lots = grown(self._lots, self._series(name) + 1)
-            self.override(name, None, None)
+            self._sources = grown(self._sources, len(self._lots))
+            assert self._model is not None
+            self._sources[self._series(name)] = (
+                contract,
+                self._model.tables.contracts[contract, file.DELTA_SCALE],
+            )
+            self.override(name, None)
         self._moved.update((account, name) for account in self._ledger.holders(name))
 
     def lists(self, name: str) -> bool:
         return name in self._listed
+
+    def series(self, name: str) -> int:
+        """The number that `override_all` knows an instrument by, or -1 if the file does not list it."""
+        return self._series(name) if name in self._listed else -1
 
     def scan_ranges(self, name: str) -> tuple[Decimal, Decimal | None] | None:
         """The price range of one lot, and the volatility range as a share of the volatility.
@@ -77,19 +94,20 @@ class SpanBook:
             None if volatility == file.ABSENT else to_decimal(Fraction(volatility, file.FINE), 9),
         )
 
-    def override(self, name: str, losses: list[int] | None, delta: Decimal | None) -> None:
-        """Sets the losses of a long lot, in `RISK_UNITS`, and its unscaled delta. `None` is the file's."""
+    def override(self, name: str, losses: list[int] | None) -> None:
+        """Sets the losses of a long lot, in `RISK_UNITS`. `None` is the file's."""
         assert self._model is not None
-        tables, contract, series = self._model.tables, self._listed[name], self._series(name)
-        lot = tables.lots[contract].copy()
+        series, lot = self._series(name), self._model.tables.lots[self._listed[name]].copy()
         if losses is not None:
             lot[: file.SCENARIOS] = [loss * (UNITS // RISK_UNITS) for loss in losses]
-        if delta is not None:
-            lot[DELTA] = nearest(delta, int(tables.contracts[contract, file.DELTA_SCALE]))
-        if (lot[:MAGNITUDE] != self._lots[series, :MAGNITUDE]).any():
-            self._lots[series] = lot
-            measure(self._lots, series)
+        if _replace_lot(self._lots, series, lot):
             self._repriced.add(series)
+
+    def override_all(self, overrides: Ints) -> None:
+        """Sets the losses and deltas of options, a row for each."""
+        assert self._model is not None
+        changed = _override_lots(overrides, self._sources, self._model.tables.lots, self._lots)
+        self._repriced.update(changed.tolist())
 
     def moved(self, account: str, instrument: str) -> None:
         if instrument in self._listed:
@@ -162,3 +180,32 @@ class SpanBook:
     def _rate(self, source: str, target: str) -> Fraction | None:
         assert self._model is not None
         return self._model.tables.rate(source, target) or self._house.context.fx.rate(source, target)
+
+
+@kernel(MATRIX, INT, VECTOR)
+def _replace_lot(lots: Ints, series: int, lot: Ints) -> bool:
+    """Whether that has changed it."""
+    is_changed = False
+    for column in range(MAGNITUDE):
+        is_changed |= lots[series, column] != lot[column]
+        lots[series, column] = lot[column]
+    if is_changed:
+        measure(lots, series)
+    return is_changed
+
+
+@kernel(*[MATRIX] * 4)
+def _override_lots(overrides: Ints, sources: Ints, file_lots: Ints, lots: Ints) -> Ints:
+    """Returns the series that have changed."""
+    changed, count, lot = np.empty(len(overrides), np.int64), 0, np.empty(MAGNITUDE, np.int64)
+    for each in range(len(overrides)):
+        series = changed[count] = overrides[each, LISTED_SERIES]
+        contract, scaling = sources[series, 0], sources[series, 1]
+        for column in range(MAGNITUDE):
+            lot[column] = file_lots[contract, column]
+        if overrides[each, LISTED_MODELLED]:
+            for scenario in range(file.SCENARIOS):
+                lot[scenario] = overrides[each, scenario] * (UNITS // RISK_UNITS)
+            lot[DELTA] = scale(overrides[each, LISTED_DELTA], scaling, DELTA_UNITS)
+        count += _replace_lot(lots, series, lot)
+    return changed[:count]
