@@ -33,11 +33,10 @@ class JournalDraft:
         self._batches: list[JournalBatch] = []
         self._time: str | None = None
 
-    def add(self, time: str, source: str, raw: bytes) -> None:
-        """Add an event to the batch at `time`. A batch too large for a record goes on as another."""
-        if time != self._time:
-            self.move_to(time)
-        self._batches[-1].entries.append((source, raw))
+    def add(self, time: str, entries: list[tuple[str, bytes]]) -> None:
+        """Add events to the batch at `time`. A batch too large for a record goes on as another."""
+        self.move_to(time)
+        self._batches[-1].entries += entries
 
     def move_to(self, time: str) -> None:
         """Make sure that the shard's clock reaches `time`."""

@@ -3,15 +3,18 @@
 import logging
 import time
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any
+from itertools import compress, count, groupby
+from operator import attrgetter, lt
+from typing import Any, cast
 
 from confluent_kafka import OFFSET_END, Consumer, KafkaError, KafkaException, Producer, TopicPartition
+from confluent_kafka import Message as KafkaMessage
 
 from consumers.errors import FencedError, LogGapError, LogUnavailableError, ServiceError
 from consumers.kafka_admin import TIMEOUT_SECONDS, KafkaAdmin
-from consumers.log import Message, Partition, Record
+from consumers.log import Message, Partition, Record, Run, records_of
 from consumers.settings import KafkaSettings
 
 _FENCED = (KafkaError._FENCED, KafkaError.PRODUCER_FENCED, KafkaError.INVALID_PRODUCER_EPOCH)
@@ -110,24 +113,19 @@ class KafkaReader:
         del self._followed[name, partition.number], self._positions[partition]
 
     def poll(self, limit: int, timeout_seconds: float) -> list[Record]:
+        return records_of(self.poll_runs(limit, timeout_seconds))
+
+    def poll_runs(self, limit: int, timeout_seconds: float) -> list[Run]:
         with _translated("reading"):
             # `consume` would wait for a full batch, so only the first message is waited for.
             first = self._consumer.poll(timeout_seconds)
             messages = [] if first is None else [first, *self._consumer.consume(limit, 0)]
-        records = []
-        for message in messages:
-            partition = self._followed.get((message.topic(), message.partition()))
-            offset, error = message.offset(), message.error()
-            if error is not None and error.code() != KafkaError._PARTITION_EOF:
-                raise self._failure(error, partition)
-            if partition is None or offset is None or offset < self._positions[partition]:
-                continue
-            if error is None:
-                records.append(Record(partition, offset, message.value() or b""))
-                offset += 1
-            self._positions[partition] = offset  # the end of a partition lies past its commit markers
-        self._pass_commit_markers({record.partition for record in records})
-        return records
+        runs: dict[Partition, Run] = {}
+        for topic, of_topic in groupby(messages, KafkaMessage.topic):
+            for number, stretch in groupby(of_topic, KafkaMessage.partition):
+                self._accept(self._followed.get((topic, number)), list(stretch), runs)
+        self._pass_commit_markers(runs)
+        return list(runs.values())
 
     def position(self, partition: Partition) -> int:
         return self._positions[partition]
@@ -135,7 +133,40 @@ class KafkaReader:
     def close(self) -> None:
         self._consumer.close()
 
-    def _pass_commit_markers(self, just_read: set[Partition]) -> None:
+    def _accept(
+        self, partition: Partition | None, messages: list[KafkaMessage], runs: dict[Partition, Run]
+    ) -> None:
+        """Takes neighbouring messages of one partition: records in bulk, and notices one by one."""
+        start = 0
+        for place in compress(count(), map(KafkaMessage.error, messages)):
+            self._accept_records(partition, messages[start:place], runs)
+            self._accept_notice(partition, messages[place])
+            start = place + 1
+        self._accept_records(partition, messages[start:] if start else messages, runs)
+
+    def _accept_records(
+        self, partition: Partition | None, messages: list[KafkaMessage], runs: dict[Partition, Run]
+    ) -> None:
+        if partition is None or not messages:
+            return
+        offsets = cast(list[int], list(map(KafkaMessage.offset, messages)))
+        if all(map(lt, [self._positions[partition] - 1, *offsets], offsets)):
+            values = list(map(KafkaMessage.value, messages))
+            run = runs.setdefault(partition, Run(partition, [], []))
+            run.offsets.extend(offsets)
+            run.values.extend(cast(list[bytes], values) if all(values) else [each or b"" for each in values])
+            self._positions[partition] = offsets[-1] + 1
+        elif len(messages) > 1:  # some have been returned before
+            for message in messages:
+                self._accept_records(partition, [message], runs)
+
+    def _accept_notice(self, partition: Partition | None, message: KafkaMessage) -> None:
+        if (error := message.error()) is not None and error.code() != KafkaError._PARTITION_EOF:
+            raise self._failure(error, partition)
+        if partition is not None:  # the end of a partition lies past its commit markers
+            self._positions[partition] = max(self._positions[partition], message.offset() or 0)
+
+    def _pass_commit_markers(self, just_read: Iterable[Partition]) -> None:
         """Step over a marker that came with the last record, rather than wait a fetch to hear of the end."""
         for partition in just_read:
             place = TopicPartition(self._prefix + partition.topic, partition.number)
@@ -159,17 +190,16 @@ class KafkaWriter:
         self._prefix = prefix
         self._identity = identity
         self._is_open = False
-        self._known_topics: set[str] = set()
+        self._stored_names: dict[str, str] = {}
         with _translated(f"starting {identity}"):
             producer.init_transactions(TIMEOUT_SECONDS)
 
     def commit(self, messages: Sequence[Message]) -> None:
         with _translated(f"committing as {self._identity}"):
-            self._look_up({message.topic for message in messages})
+            self._look_up(set(map(attrgetter("topic"), messages)))
             self._producer.begin_transaction()
             self._is_open = True
-            for message in messages:
-                self._produce(message)
+            self._produce(messages)
             self._producer.commit_transaction(_TRANSACTION_TIMEOUT_SECONDS)
             self._is_open = False
 
@@ -193,19 +223,19 @@ class KafkaWriter:
 
     def _look_up(self, topics: set[str]) -> None:
         """Left to itself, the client finds a new topic's leader only at its next one-second scan."""
-        for topic in topics - self._known_topics:
+        for topic in topics.difference(self._stored_names):
             self._producer.list_topics(self._prefix + topic, TIMEOUT_SECONDS)
-            self._known_topics.add(topic)
+            self._stored_names[topic] = self._prefix + topic
 
-    def _produce(self, message: Message) -> None:
-        partition = -1 if message.partition is None else message.partition
-        while True:
-            try:
-                self._producer.produce(self._prefix + message.topic, message.value, message.key, partition)
-            except BufferError:
-                self._producer.poll(0.01)  # the queue empties by delivery or by the transaction's timeout
-            else:
-                return
+    def _produce(self, messages: Sequence[Message]) -> None:
+        produce, names = self._producer.produce, self._stored_names
+        for topic, value, partition, key in messages:
+            while True:
+                try:
+                    produce(names[topic], value, key, -1 if partition is None else partition)
+                    break
+                except BufferError:
+                    self._producer.poll(0.01)  # the queue empties by delivery or by the transaction's timeout
 
 
 class KafkaMembership:

@@ -1,5 +1,6 @@
 """How far ahead of the clock an event may be dated."""
 
+import math
 from datetime import UTC, datetime, timedelta
 
 from consumers.settings import Settings
@@ -26,6 +27,10 @@ class Lead:
         if engine_time is None:
             return (self._now() + _FIRST_EVENT_LEAD).timestamp()
         return engine_time + self.seconds
+
+    def fixed_horizon(self) -> float:
+        """The horizon if engine time has no part in it, else NaN: it is then `seconds` after engine time."""
+        return self.horizon(None) if self._is_wall else math.nan
 
     def fault(self, stamped: float, engine_time: float | None) -> InvalidEvent | None:
         """Why an event of this time is refused, if it is."""

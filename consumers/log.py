@@ -3,7 +3,7 @@
 Topic names here carry no prefix; an implementation adds it. Any call may raise `LogUnavailableError`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple, Protocol
 
 MAX_RECORD_BYTES = 900_000
@@ -26,6 +26,20 @@ class Record(NamedTuple):
     partition: Partition
     offset: int
     value: bytes
+
+
+class Run(NamedTuple):
+    """One or more of a partition's records in their order, without an object for each."""
+
+    partition: Partition
+    offsets: list[int]
+    values: list[bytes]
+
+
+def records_of(runs: Iterable[Run]) -> list[Record]:
+    return [
+        Record(run.partition, *each) for run in runs for each in zip(run.offsets, run.values, strict=True)
+    ]
 
 
 class Message(NamedTuple):
@@ -63,6 +77,9 @@ class Reader(Protocol):
 
         Raises `LogGapError` when the next record has been deleted.
         """
+
+    def poll_runs(self, limit: int, timeout_seconds: float) -> list[Run]:
+        """`poll`, with one run for each partition that has records."""
 
     def position(self, partition: Partition) -> int:
         """Every committed record of a followed partition below this offset has been returned."""

@@ -5,29 +5,20 @@ ended after that event arrived. That end counts records of undecided transaction
 commit reaches its topics one by one is merged whole, and an idle topic holds up nothing.
 """
 
-import heapq
 import math
 from collections import deque
 from collections.abc import Callable, Mapping
-from itertools import islice
-from typing import NamedTuple
 
+import numpy as np
+
+from consumers.arrivals import NO_ARRIVALS, Arrivals, Floats, read_arrivals
 from consumers.lead import Lead
-from consumers.log import Log, Partition, Record
+from consumers.log import Log, Partition
 from consumers.scanner import check_kept
-from schemas.codec import InvalidEvent, decode_event
-from schemas.events import TOPICS, Event
+from consumers.turns import Turns
+from schemas.events import TOPICS
 
 _WAITING_POLL_SECONDS = 0.05
-_WITNESSES = 3
-
-
-class Arrival(NamedTuple):
-    """An input record and what it holds. Invalid input has no time, and sorts first."""
-
-    timestamp: float
-    record: Record
-    event: Event | InvalidEvent
 
 
 class _Input:
@@ -35,19 +26,36 @@ class _Input:
 
     def __init__(self, partition: Partition, offset: int) -> None:
         self.partition = partition
-        self.waiting: deque[Arrival] = deque()
+        self.waiting = 0
         self.position = offset
         self.end = offset
         self.is_followed = False
         self.held_since: float | None = None  # when it was first found stuck at this position
-
-    @property
-    def is_behind(self) -> bool:
-        return not self.waiting and self.position < self.end
+        self._parts: deque[Arrivals] = deque()
 
     @property
     def offset(self) -> int:
-        return self.waiting[0].record.offset if self.waiting else self.position
+        return int(self._parts[0].offsets[0]) if self.waiting else self.position
+
+    def timestamps(self) -> Floats:
+        return np.concatenate([part.timestamps for part in self._parts])
+
+    def add(self, arrivals: Arrivals) -> None:
+        self._parts.append(arrivals)
+        self.waiting += len(arrivals)
+
+    def take(self, count: int) -> list[Arrivals]:
+        """Removes the first `count` that wait."""
+        self.waiting -= count
+        taken = []
+        while count:
+            part = self._parts.popleft()
+            if len(part) > count:
+                self._parts.appendleft(part[count:])
+                part = part[:count]
+            taken.append(part)
+            count -= len(part)
+        return taken
 
 
 class Merger:
@@ -62,12 +70,14 @@ class Merger:
         log: Log,
         offsets: Mapping[Partition, int],
         *,
+        prefix: str,
         limit: int,
         patience_seconds: float,
         monotonic: Callable[[], float],
         lead: Lead | None = None,
     ) -> None:
         self._log = log
+        self._prefix = prefix
         self._lead = lead
         self._limit = limit
         self._patience_seconds = patience_seconds
@@ -88,13 +98,13 @@ class Merger:
         for partition, each in self._inputs.items():
             check_kept(self._log, partition, each.position)
 
-    def poll(self, timeout_seconds: float, engine_time: float | None = None) -> list[Arrival]:
+    def poll(self, timeout_seconds: float, engine_time: float | None = None) -> Arrivals:
         """The next arrivals, `limit` at most."""
         if any(each.waiting for each in self._inputs.values()):
             timeout_seconds = 0 if self._can_go_on else min(timeout_seconds, _WAITING_POLL_SECONDS)
         self._read(timeout_seconds)
         if not any(each.waiting for each in self._inputs.values()):
-            return []
+            return NO_ARRIVALS
         for partition, end in self._log.ends(list(self._inputs)).items():
             self._inputs[partition].end = end
         released = self._release(engine_time)
@@ -105,7 +115,7 @@ class Merger:
         """Read what has come, without waiting or releasing. Returns whether a whole batch is waiting."""
         self._read(0)
         self._can_go_on = True
-        return any(len(each.waiting) >= self._limit for each in self._inputs.values())
+        return any(each.waiting >= self._limit for each in self._inputs.values())
 
     def offsets(self) -> dict[Partition, int]:
         """Where to read on from so as to get all that has not been released."""
@@ -121,74 +131,40 @@ class Merger:
     def _read(self, timeout_seconds: float) -> None:
         for each in self._inputs.values():
             self._regulate(each)
-        for record in self._reader.poll(self._limit, timeout_seconds):
-            self._inputs[record.partition].waiting.append(_decode(record))
+        for run in self._reader.poll_runs(self._limit, timeout_seconds):
+            self._inputs[run.partition].add(read_arrivals(run, self._prefix))
         for each in self._inputs.values():
             if each.is_followed and (position := self._reader.position(each.partition)) != each.position:
                 each.position, each.held_since = position, None
 
     def _regulate(self, source: _Input) -> None:
         """Bound memory: leave a partition unread while plenty of it is waiting."""
-        if source.is_followed and len(source.waiting) > 4 * self._limit:
+        if source.is_followed and source.waiting > 4 * self._limit:
             self._reader.unfollow(source.partition)
             source.is_followed = False
-        elif not source.is_followed and len(source.waiting) <= 2 * self._limit:
+        elif not source.is_followed and source.waiting <= 2 * self._limit:
             self._reader.follow(source.partition, source.position)
             source.is_followed = True
 
-    def _release(self, engine_time: float | None) -> list[Arrival]:
+    def _release(self, engine_time: float | None) -> Arrivals:
         inputs = sorted(self._inputs.values(), key=_tie_order)
-        holding = [each for each in inputs if self._holds_up(each)]
+        holding = [each for each in inputs if not each.waiting and self._holds_up(each)]
         if holding:
-            return []
-        clock = _first_time(inputs) if engine_time is None else engine_time
-        # A stray must not be the event that sets the clock.
-        at_once = math.nextafter(clock, math.inf) if engine_time is None else -math.inf
-        heads = [(self._turn(each, clock, at_once), rank) for rank, each in enumerate(inputs) if each.waiting]
-        heapq.heapify(heads)
-        released: list[Arrival] = []
-        while heads and len(released) < self._limit:
-            turn, rank = heapq.heappop(heads)
-            clock = max(clock, turn)
-            source = inputs[rank]
-            waiting = source.waiting
-            released.append(waiting.popleft())
-            # Events that are not ahead of the clock, and come before every other head, need no turn each.
-            until = min(clock, heads[0][0]) if heads else clock
-            while waiting and waiting[0].timestamp < until and len(released) < self._limit:
-                released.append(waiting.popleft())
-            if source.waiting:
-                heapq.heappush(heads, (self._turn(source, clock, at_once), rank))
-            elif self._holds_up(source):
-                return self._without_last_instant(released)
-        return self._without_last_instant(released) if heads else released
-
-    def _turn(self, source: _Input, clock: float, at_once: float) -> float:
-        """The time of a partition's next event, unless that is a stray, which goes `at_once` to be refused.
-
-        A stray is far ahead of the clock and of what waits behind it. Being far ahead of the clock alone is
-        no fault, since other partitions may yet bring the clock there.
-        """
-        stamped, lead = source.waiting[0].timestamp, self._lead
-        if lead is None or stamped <= clock or stamped <= lead.horizon(clock):
-            return stamped
-        behind = [*islice(source.waiting, 1, 1 + _WITNESSES), source.waiting[-1]]
-        is_stray = any(-math.inf < each.timestamp < stamped - lead.seconds for each in behind)
-        return at_once if is_stray else stamped
-
-    def _without_last_instant(self, released: list[Arrival]) -> list[Arrival]:
-        """Put back the events of the last instant, since more of it may follow and it should be one batch."""
-        last = released[-1].timestamp
-        if len(released) == self._limit and all(each.timestamp == last for each in released):
-            return released
-        while released and released[-1].timestamp == last:
-            arrival = released.pop()
-            self._inputs[arrival.record.partition].waiting.appendleft(arrival)
-        return released
+            return NO_ARRIVALS
+        sources = [each for each in inputs if each.waiting]
+        turns = Turns([each.timestamps() for each in sources], self._limit, engine_time, self._lead)
+        is_held = False
+        while not is_held and (emptied := turns.take_until_one_is_empty()) is not None:
+            is_held = self._holds_up(sources[emptied])
+        if is_held or turns.has_more:
+            turns.put_back_last_instant()
+        counts, order = turns.result()
+        parts = [part for source, count in zip(sources, counts, strict=True) for part in source.take(count)]
+        return Arrivals.joined(parts)[order] if parts else NO_ARRIVALS
 
     def _holds_up(self, source: _Input) -> bool:
-        """Whether the partition's next event is written but unread, and worth waiting for."""
-        if not source.is_behind:
+        """Whether a partition that has run out has a next event written but unread, and worth waiting for."""
+        if source.position >= source.end:
             return False
         if source.held_since is None:
             source.held_since = self._monotonic()
@@ -211,19 +187,5 @@ class SendOrder:
         return TOPICS[self._latest[1]]
 
 
-def _first_time(inputs: list[_Input]) -> float:
-    """Where a clock that has not been set will start: the earliest of the partitions' first valid events."""
-    times = ((each.timestamp for each in source.waiting if each.timestamp > -math.inf) for source in inputs)
-    return min(next(each, math.inf) for each in times)
-
-
 def _tie_order(source: _Input) -> tuple[int, int]:
     return TOPICS.index(source.partition.topic), source.partition.number
-
-
-def _decode(record: Record) -> Arrival:
-    try:
-        event = decode_event(record.value)
-    except InvalidEvent as invalid:
-        return Arrival(-math.inf, record, invalid)
-    return Arrival(event.time.timestamp(), record, event)

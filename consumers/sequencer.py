@@ -4,18 +4,20 @@ One transaction holds the journal records, the dead letters and the changelog en
 After any error the object is spent: a new one recovers from the log.
 """
 
-import math
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from datetime import datetime, timedelta
+from itertools import compress, pairwise
 
+import numpy as np
+
+from consumers.arrivals import Arrivals
 from consumers.errors import LogGapError, ServiceError
 from consumers.formats import Moment, SequencerSnapshot, SequencerState, time_to_text, to_chunks
 from consumers.journal import JournalDraft
 from consumers.lead import Lead
 from consumers.log import Log, Message, Partition
-from consumers.merge import Arrival, Merger
+from consumers.merge import Merger
 from consumers.metrics import Metrics
 from consumers.pacing import Pace
 from consumers.retention import StreamRetention
@@ -23,9 +25,13 @@ from consumers.scanner import Scanner
 from consumers.settings import Settings
 from consumers.timing import SYSTEM_CLOCKS, Clocks, Interval
 from consumers.topics import SEQUENCER_CHANGELOG, SEQUENCER_SNAPSHOTS
-from engine import Admission, Directory, Entry, UnreadableState
-from schemas.codec import InvalidEvent, encode
-from schemas.outputs import DeadLetter
+from consumers.verdicts import Verdicts
+from engine import Admission, Directory, UnreadableState
+from engine.admission import ADMITTED
+from engine.directory import EVERY_SHARD
+from engine.house import Ints
+from schemas.codec import encode
+from schemas.events import Account
 
 _CHANGELOG = Partition(SEQUENCER_CHANGELOG)
 _SNAPSHOTS = Partition(SEQUENCER_SNAPSHOTS)
@@ -49,7 +55,6 @@ class Sequencer:
         self._settings = settings
         self._metrics = metrics
         self._clocks = clocks
-        self._follows_events = settings.clock == "event"
         self._lead = Lead(settings, clocks)
         self._tick = Interval(settings.tick_seconds, clocks)
         self._snapshot = Interval(settings.snapshot_seconds, clocks)
@@ -64,6 +69,7 @@ class Sequencer:
             merger = Merger(
                 log,
                 self._offsets,
+                prefix=settings.prefix,
                 limit=settings.batch_events,
                 patience_seconds=settings.merge_wait_seconds,
                 monotonic=clocks.monotonic,
@@ -119,7 +125,7 @@ class Sequencer:
             is_full = self._merger.read_ahead()
         return not (is_full or self._pace.is_ready(self._sequences, _PACE_POLL_SECONDS))
 
-    def _poll(self, timeout_seconds: float) -> list[Arrival]:
+    def _poll(self, timeout_seconds: float) -> Arrivals:
         with self._unless_superseded():
             if self._discovery.is_due:
                 self._merger.check_kept()
@@ -171,15 +177,15 @@ class Sequencer:
         self._sequences = state.sequences
         self._retention = StreamRetention(self._log, self._settings, snapshot.trim_points if snapshot else [])
 
-    def _sequence(self, arrivals: Sequence[Arrival], is_tick_due: bool) -> None:
+    def _sequence(self, arrivals: Arrivals, is_tick_due: bool) -> None:
         now = self._clocks.now()
         clock_before = self._clock
         if self._settings.clock == "wall" and (arrivals or is_tick_due):
             self._clock = max(now, self._clock or now)
             self._tick.restart()
-        drafts = [JournalDraft(shard) for shard in range(self._settings.shards)]
-        messages, results = self._admit(arrivals, drafts)
-        for shard, draft in enumerate(drafts):
+        verdicts = self._judge(arrivals)
+        messages = [Message(letter.topic, encode(letter), key=letter.key) for letter in verdicts.letters()]
+        for shard, draft in enumerate(self._drafts(arrivals, verdicts)):
             if self._clock is not None and self._clock != clock_before:
                 draft.move_to(self._clock.isoformat())
             records = draft.messages(self._sequences[shard], now.timestamp())
@@ -191,50 +197,43 @@ class Sequencer:
             self._pace.note_batch()
         self._has_changes_since_snapshot = True
         self._metrics.observe_sequencer(self._settings.clock, self._sequences)
-        for labels, count in results.items():
-            self._metrics.events.labels(*labels).inc(count)
+        for topic, result, count in verdicts.counts():
+            self._metrics.events.labels(topic, result).inc(count)
 
-    def _admit(
-        self, arrivals: Sequence[Arrival], drafts: Sequence[JournalDraft]
-    ) -> tuple[list[Message], Counter[tuple[str, str]]]:
-        """Put events in their shards' drafts. Returns the dead letters, and counts by topic and result."""
-        letters: list[Message] = []
-        results: list[tuple[str, str]] = []
-        places = {each: f"{self._settings.prefix}.{each}@" for each in self._merger.offsets()}
-        safe_until = self._lead.horizon(self._engine_time()) if self._clock else -math.inf
-        clock, time_text = None, ""
-        for arrival in arrivals:
-            partition, offset, raw = arrival.record
-            source = f"{places[partition]}{offset}"
-            verdict = self._judge(arrival, source, safe_until)
-            if isinstance(verdict, Entry):
-                if self._clock is not clock:
-                    clock, time_text = self._clock, time_to_text(self._clock) or ""
-                shard = self._directory.route(verdict.event)
-                for draft in drafts if shard is None else (drafts[shard],):
-                    draft.add(time_text, source, raw)
-                results.append((partition.topic, "admitted"))
-            elif verdict is None:
-                results.append((partition.topic, "repeat"))
-            else:
-                letters.append(Message(verdict.topic, encode(verdict), key=verdict.key))
-                results.append((partition.topic, "rejected"))
-        return letters, Counter(results)
+    def _judge(self, arrivals: Arrivals) -> Verdicts:
+        verdicts = Verdicts(arrivals, self._admission, self._lead, self._clock)
+        if self._settings.clock == "wall" and self._clock:
+            verdicts.judge_at_once(self._clock)
+        else:
+            verdicts.judge_in_turn()
+        self._clock = verdicts.clock
+        return verdicts
 
-    def _judge(self, arrival: Arrival, source: str, safe_until: float) -> Entry | DeadLetter | None:
-        """Only an admitted event moves the event clock. No time up to `safe_until` is too far ahead."""
-        stamped, record, event = arrival
-        if isinstance(event, InvalidEvent):
-            return DeadLetter.of_raw(record.value, source, event, self._clock)
-        if stamped > safe_until and (fault := self._lead.fault(stamped, self._engine_time())):
-            return DeadLetter.of_raw(record.value, source, fault, self._clock)
-        time = self._clock
-        if time is None or (self._follows_events and event.time > time):
-            time = event.time
-        verdict = self._admission.admit(Entry(event, source), time)
-        if isinstance(verdict, Entry):
-            self._clock = time
-        return verdict
+    def _drafts(self, arrivals: Arrivals, verdicts: Verdicts) -> Iterator[JournalDraft]:
+        """Each shard's share of what was admitted."""
+        admitted = np.flatnonzero(verdicts.results == ADMITTED)
+        shards = self._route(arrivals, admitted)
+        firsts = [*(place for place, _ in verdicts.times), len(arrivals)]
+        times = [time.isoformat() for _, time in verdicts.times]
+        for shard in range(self._settings.shards):
+            places = admitted[(shards == shard) | (shards == EVERY_SHARD)]
+            entries = list(
+                zip(arrivals.sources[places].tolist(), arrivals.raws[places].tolist(), strict=True)
+            )
+            draft = JournalDraft(shard)
+            for time, (start, end) in zip(
+                times, pairwise(np.searchsorted(places, firsts).tolist()), strict=True
+            ):
+                if start < end:
+                    draft.add(time, entries[start:end])
+            yield draft
+
+    def _route(self, arrivals: Arrivals, places: Ints) -> Ints:
+        decoded = arrivals.decoded[places].tolist()
+        unusual = compress(enumerate(decoded), decoded)
+        openings = {place: event for place, event in unusual if type(event) is Account}
+        shards = self._directory.route_many(arrivals.accounts[places].tolist(), openings)
+        return np.fromiter(shards, np.int64, len(shards))
 
     def _commit(self, messages: list[Message]) -> None:
         changes = self._state(self._admission.take_changes(), self._directory.take_changes())

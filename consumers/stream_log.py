@@ -14,7 +14,7 @@ import msgspec
 from redis import AuthenticationError, Redis, RedisError
 
 from consumers.errors import FencedError, LogGapError, LogUnavailableError
-from consumers.log import Message, Partition, Record, Topic
+from consumers.log import Message, Partition, Record, Run, Topic, records_of
 from consumers.topics import OUTPUT_TOPICS, check_partitions
 
 RECENT_RECORDS = 200_000
@@ -113,16 +113,16 @@ class StreamReader:
         del self._positions[partition]
 
     def poll(self, limit: int, timeout_seconds: float) -> list[Record]:
+        return records_of(self.poll_runs(limit, timeout_seconds))
+
+    def poll_runs(self, limit: int, timeout_seconds: float) -> list[Run]:
         if not self._positions:
             return []
         partitions = {self._log.key(partition).encode(): partition for partition in self._positions}
         after: dict[Any, Any] = {key: f"0-{self._positions[each]}" for key, each in partitions.items()}
         with _translated("reading"):
             answer = self._log.redis.xread(after, count=limit, block=int(timeout_seconds * 1000) or None)
-        records: list[Record] = []
-        for key, entries in cast(list[Any], answer):
-            records += self._accept(partitions[key], entries)
-        return records
+        return [self._accept(partitions[key], entries) for key, entries in cast(list[Any], answer)]
 
     def position(self, partition: Partition) -> int:
         return self._positions[partition]
@@ -130,16 +130,16 @@ class StreamReader:
     def close(self) -> None:
         self._positions.clear()
 
-    def _accept(self, partition: Partition, entries: list[tuple[bytes, dict[bytes, bytes]]]) -> list[Record]:
-        records = [Record(partition, int(id_[2:]) - 1, fields[b"value"]) for id_, fields in entries]
+    def _accept(self, partition: Partition, entries: list[tuple[bytes, dict[bytes, bytes]]]) -> Run:
         expected = self._positions[partition]
-        if records[-1].offset != expected + len(records) - 1:
+        end = expected + len(entries)
+        if entries[-1][0] != b"0-%d" % end:
             raise LogGapError(
                 f"{self._log.key(partition)}: records from offset {expected} on are needed but are not all "
                 "in the log. Restore the data, or start under a new `prefix` from opening positions"
             )
-        self._positions[partition] += len(records)
-        return records
+        self._positions[partition] = end
+        return Run(partition, list(range(expected, end)), [fields[b"value"] for _, fields in entries])
 
 
 class StreamWriter:

@@ -1,6 +1,8 @@
 """Which shard holds which account."""
 
+from collections.abc import Mapping
 from hashlib import blake2b
+from itertools import repeat
 from typing import Self
 
 import msgspec
@@ -8,6 +10,8 @@ import msgspec
 from engine import storage
 from engine.houses import HOUSE_NAMES, house_type
 from schemas.events import Account, Event
+
+EVERY_SHARD = -1
 
 
 class _State(msgspec.Struct):
@@ -43,6 +47,19 @@ class Directory:
             shard = int.from_bytes(blake2b(key.encode(), digest_size=8).digest()) % self.shards
             self._owners[event.account] = self._new[event.account] = shard
         return None
+
+    def route_many(self, accounts: list[str], openings: Mapping[int, Account]) -> list[int]:
+        """`route` for each of a run of events, with `EVERY_SHARD` for `None`.
+
+        `accounts` has the account that each concerns, and `openings` the `account` events by rising place.
+        """
+        shards: list[int] = []
+        for place, opening in openings.items():
+            shards += map(self._owners.get, accounts[len(shards) : place], repeat(EVERY_SHARD))
+            self.route(opening)
+            shards.append(EVERY_SHARD)
+        shards += map(self._owners.get, accounts[len(shards) :], repeat(EVERY_SHARD))
+        return shards
 
     def take_changes(self) -> bytes:
         """What has changed since the last call, for `apply_changes` on a copy."""

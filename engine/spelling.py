@@ -14,8 +14,8 @@ Bytes = NDArray[np.uint8]
 #: What a step gives for text that is not as it expects.
 UNUSUAL = -1
 
-QUOTE, COLON, MINUS = b'":-'
-_ZERO, _POINT, _PLUS, _BACKSLASH, _UNDERSCORE, _T, _Z = b"0.+\\_TZ"
+QUOTE, COLON, MINUS, ZERO, POINT = b'":-0.'
+_PLUS, _BACKSLASH, _UNDERSCORE, _T, _Z = b"+\\_TZ"
 _LETTERS, _LONGEST_WORD = 28, 13  # from "_" to "z"; the code of a longer word would not fit 63 bits
 _IS_PLAIN = np.array([32 <= code < 127 and code not in (QUOTE, _BACKSLASH) for code in range(256)])
 _IS_SPACE = np.array([code in b" \t\r\n" for code in range(256)])
@@ -62,7 +62,7 @@ def read_word(data: Bytes, start: int) -> tuple[int, int]:
 
 @step
 def _is_digit(data: Bytes, at: int) -> bool:
-    return 0 <= byte(data, at) - _ZERO <= 9
+    return 0 <= byte(data, at) - ZERO <= 9
 
 
 @step
@@ -70,7 +70,7 @@ def _read_digits(data: Bytes, at: int) -> tuple[int, int]:
     """The value of a run of digits, which means nothing if there are more than 18, and its end."""
     value = 0
     while _is_digit(data, at):
-        value = value * 10 + (byte(data, at) - _ZERO)
+        value = value * 10 + (byte(data, at) - ZERO)
         at += 1
     return value, at
 
@@ -81,7 +81,7 @@ def read_size(data: Bytes, start: int) -> tuple[int, int, int]:
     whole, point = _read_digits(data, start)
     if not 1 <= point - start <= MAX_WHOLE_DIGITS:
         return 0, 0, UNUSUAL
-    if byte(data, point) != _POINT:
+    if byte(data, point) != POINT:
         return whole, 0, point
     fraction, end = _read_digits(data, point + 1)
     return whole, fraction, end if 1 <= end - point - 1 <= MAX_DECIMAL_PLACES else UNUSUAL
@@ -90,7 +90,7 @@ def read_size(data: Bytes, start: int) -> tuple[int, int, int]:
 @step
 def _pair(data: Bytes, at: int, limit: int) -> int:
     """Two digits that are less than `limit`."""
-    tens, ones = byte(data, at) - _ZERO, byte(data, at + 1) - _ZERO
+    tens, ones = byte(data, at) - ZERO, byte(data, at + 1) - ZERO
     return tens * 10 + ones if 0 <= tens <= 9 and 0 <= ones <= 9 and tens * 10 + ones < limit else UNUSUAL
 
 
@@ -118,13 +118,13 @@ def _minutes(data: Bytes, at: int) -> int:
 @step
 def _read_fraction(data: Bytes, at: int) -> tuple[int, int]:
     """The whole microseconds in a fraction of a second, if there is one, and its end."""
-    if byte(data, at) != _POINT or not _is_digit(data, at + 1):
+    if byte(data, at) != POINT or not _is_digit(data, at + 1):
         return 0, at
     microseconds, at = 0, at + 1
     for _ in range(6):
         microseconds *= 10
         if _is_digit(data, at):
-            microseconds += byte(data, at) - _ZERO
+            microseconds += byte(data, at) - ZERO
             at += 1
     return microseconds, _read_digits(data, at)[1]
 

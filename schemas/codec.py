@@ -123,7 +123,10 @@ def _ratio(number: Decimal | None) -> str:
 
 
 def _priced_text(event: Trade | Price | OpeningPosition, terms: str) -> bytes:
-    """The frequent events are spelt out, which is much faster. A new field must be added here."""
+    """The frequent events are spelt out, which is much faster. A new field must be added here.
+
+    `engine.digests` spells trades and ticks in the same way.
+    """
     microseconds = (event.time - _EPOCH) // _MICROSECOND
     return f"{event.id}\n{microseconds}\n{event.instrument}\n{_ratio(event.price)}\n{terms}".encode()
 

@@ -21,8 +21,7 @@ TIME = datetime(2024, 2, 6, tzinfo=UTC).isoformat()
 
 def journalled(entries):
     draft = JournalDraft(0)
-    for source, raw in entries:
-        draft.add(TIME, source, raw)
+    draft.add(TIME, entries)
     values = [message.value for message in draft.messages(0, 0.0)]
     assert all(len(value) < MAX_RECORD_BYTES + 100 for value in values)
     return values

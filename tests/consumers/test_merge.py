@@ -19,7 +19,7 @@ def price(identity, at):
 
 
 def merger_of(log, limit=100, monotonic=lambda: 0):
-    merger = Merger(log, {}, limit=limit, patience_seconds=5, monotonic=monotonic)
+    merger = Merger(log, {}, prefix="test", limit=limit, patience_seconds=5, monotonic=monotonic)
     merger.discover()
     return closing(merger)
 
@@ -32,7 +32,7 @@ def take(merger, count):
 
 
 def ids(polls):
-    return [arrival.event.id for poll in polls for arrival in poll]
+    return [each for poll in polls for each in poll.ids]
 
 
 def test_a_backlog_larger_than_the_buffers_is_merged_in_order_and_by_whole_instants(settings, backend):
@@ -45,8 +45,8 @@ def test_a_backlog_larger_than_the_buffers_is_merged_in_order_and_by_whole_insta
         client.send(events)
     with merger_of(backend.log, limit=7) as merger:
         polls = take(merger, len(events))
-    assert [arrival.record.value for poll in polls for arrival in poll] == events
-    instants = [time for poll in polls for time, _ in groupby(arrival.timestamp for arrival in poll)]
+    assert [raw for poll in polls for raw in poll.raws] == events
+    instants = [time for poll in polls for time, _ in groupby(poll.timestamps)]
     assert len(instants) == len(set(instants))
 
 
@@ -68,8 +68,8 @@ def undecided_price(on_kafka):
 
 def poll_until_the_trade_is_held(merger):
     released = []
-    wait_for(lambda: released.extend(merger.poll(0.05)) or merger.backlog())
-    assert released + merger.poll(0.05) == []
+    wait_for(lambda: released.extend(merger.poll(0.05).ids) or merger.backlog())
+    assert [*released, *merger.poll(0.05).ids] == []
 
 
 @pytest.mark.parametrize(("outcome", "expected"), [("commit", ["early", "late"]), ("abort", ["late"])])

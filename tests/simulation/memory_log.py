@@ -3,9 +3,10 @@
 import zlib
 from collections import defaultdict
 from dataclasses import dataclass, field
+from itertools import groupby
 
 from consumers.errors import FencedError, LogGapError
-from consumers.log import Partition, Record
+from consumers.log import Partition, Record, Run
 
 
 @dataclass(eq=False)
@@ -128,6 +129,11 @@ class MemoryReader:
         for partition in chance.sample(list(self.positions), len(self.positions)):
             records += self._read(partition, chance.randint(1, limit), is_patient=timeout_seconds > 0)
         return records
+
+    def poll_runs(self, limit, timeout_seconds):
+        stretches = groupby(self.poll(limit, timeout_seconds), lambda record: record.partition)
+        columns = ((partition, *zip(*records, strict=True)) for partition, records in stretches)
+        return [Run(partition, list(offsets), list(values)) for partition, _, offsets, values in columns]
 
     def close(self):
         self.positions.clear()

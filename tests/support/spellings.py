@@ -7,7 +7,8 @@ from decimal import Decimal
 import numpy as np
 
 from engine import columns
-from schemas.codec import decode_event
+from engine.digests import NO_DIGEST, digests_of
+from schemas.codec import decode_event, digest
 from schemas.events import Price, Trade
 from tests.fuzz.mutations import damaged
 
@@ -81,7 +82,8 @@ def doubtful(random):
 def check_columns(raws):
     """Whatever is recognised must be what the models make of it. Gives how many were."""
     found = columns.read_columns(raws)
-    places = np.flatnonzero(found.kinds)
+    places, digests = np.flatnonzero(found.kinds), digests_of(found)
+    assert (digests[found.kinds == columns.OTHER] == NO_DIGEST).all()
     for place, line in zip(places, found.lines(range(7), places), strict=True):
         event, (name, time, account, instrument, side, quantity, price) = (
             decode_event(raws[place]),
@@ -94,4 +96,6 @@ def check_columns(raws):
         else:
             assert (event, found.lots[place]) == (Price(**common, kind="intraday"), 0)
         assert found.times[place] == (event.time - EPOCH) // timedelta(microseconds=1)
+        assert found.times[place] / 1e6 == event.time.timestamp()
+        assert digests[place] == (digest(event) if max(len(quantity), len(price)) <= 18 else NO_DIGEST)
     return len(places)
