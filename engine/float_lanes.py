@@ -94,6 +94,10 @@ def _load(builder: Any, row: Any) -> Any:
     return builder.load(builder.bitcast(_data(builder, row), _FLOATS.as_pointer()), align=8)
 
 
+def _store(builder: Any, row: Any, lanes: Any) -> None:
+    builder.store(lanes, builder.bitcast(_data(builder, row), _FLOATS.as_pointer()), align=8)
+
+
 def _store_whole(builder: Any, row: Any, lanes: Any) -> None:
     address = builder.bitcast(_data(builder, row), _WHOLES.as_pointer())
     builder.store(builder.fptosi(lanes, _WHOLES), address, align=8)
@@ -149,8 +153,9 @@ _define_operator(operator.mul, ir.IRBuilder.fmul)
 _define_operator(operator.truediv, ir.IRBuilder.fdiv)
 _define(_TYPE(_TYPE), _intrinsic("fabs"), abs)
 
-#: The first numbers of a row, and the way back to whole numbers, towards zero. Neither checks its length.
+#: The first numbers of a row, and the ways back; whole numbers are cut towards zero. None checks its length.
 load: Callable[[Floats], FloatLanes] = _define(_TYPE(_ROW), _load)
+store: Callable[[Floats, FloatLanes], None] = _define(types.none(_NUMBER[::1], _TYPE), _store)
 store_whole: Callable[[Ints, FloatLanes], None] = _define(types.none(_WHOLE_ROW, _TYPE), _store_whole)
 #: Each column of a flattened table, at the row that each lane gives. The table must have those rows.
 look_up: Callable[[Floats, FloatLanes], tuple[FloatLanes, ...]] = _define(

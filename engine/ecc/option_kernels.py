@@ -1,7 +1,5 @@
 """The kernel behind `OptionTables`. `risk` and `options` say the same in readable form."""
 
-import math
-
 import numpy as np
 
 from engine import lanes
@@ -29,6 +27,7 @@ from engine.float_lanes import (
     lane,
     load,
     look_up,
+    store,
     store_whole,
     truncated,
     with_signs,
@@ -46,6 +45,7 @@ from engine.pricing import (
     SCENARIO_ROWS,
     TERMS,
     Floats,
+    OptionTerms,
     to_units,
 )
 
@@ -69,6 +69,12 @@ PRICE_RANGE, VOLATILITY_RANGE, CONTRACT_SIZE = range(3)
 _News = tuple[Ints, Ints, Ints, Ints, Ints]
 _CHANGED, _LISTED, _TURNED = range(3)
 
+#: Room to work in: the scenarios, two rows for each option in lanes, and its place in its chain.
+_Work = tuple[Floats, Floats, Ints]
+
+_IS_CALL, _STRIKE, _VOLATILITY, _DISCOUNT = map(
+    OptionTerms._fields.index, ("is_call", "strike", "volatility", "discount")
+)
 _NOW = FLOAT_LANES - 1
 _SERIES = np.pad(NORMAL_SERIES, ((0, 0), (0, COLUMNS - TERMS))).ravel()
 
@@ -85,21 +91,29 @@ def _normal(distances: FloatLanes) -> FloatLanes:
 
 
 @step
-def _model_in_lanes(terms: Floats, scenarios: Floats, size: float, model: Ints) -> bool:
-    """`model_option` to the bit, for positive prices. Gives up where a scenario is off the normal table."""
-    side, strike, volatility, discount = 1.0 if terms[0] else -1.0, terms[1], terms[3], terms[4]
-    deviations = abs(load(scenarios[FACTOR]) * volatility) * terms[ROOT_YEARS]
+def _take_distances(terms: Floats, scenarios: Floats, exposures: Floats, exercises: Floats) -> bool:
+    """Black's two, at positive prices. Returns whether all lie within the table of the distribution."""
+    side = 1.0 if terms[_IS_CALL] else -1.0
+    deviations = abs(load(scenarios[FACTOR]) * terms[_VOLATILITY]) * terms[ROOT_YEARS]
     distances = (load(scenarios[LOGARITHM]) - terms[LOG_STRIKE]) / deviations + deviations / 2.0
-    exposures, exercises = distances * side, (distances - deviations) * side
-    if not (all_below(abs(exposures), REACH) and all_below(abs(exercises), REACH)):
-        return False
-    exposures, exercises = _normal(exposures), _normal(exercises)
-    values = at_least((load(scenarios[PRICE]) * exposures - exercises * strike) * side, 0.0) * discount
+    store(exposures, distances * side)
+    store(exercises, (distances - deviations) * side)
+    return all_below(abs(distances), REACH) and all_below(abs(distances - deviations), REACH)
+
+
+@step
+def _model_from_chances(
+    terms: Floats, scenarios: Floats, exposures: FloatLanes, exercises: FloatLanes, size: float, model: Ints
+) -> None:
+    """Ends as `model_option` does, to the bit."""
+    side, discount = 1.0 if terms[_IS_CALL] else -1.0, terms[_DISCOUNT]
+    values = (
+        at_least((load(scenarios[PRICE]) * exposures - exercises * terms[_STRIKE]) * side, 0.0) * discount
+    )
     losses = (values - lane(values, _NOW)) * -size * load(SCENARIO_WEIGHTS)
     store_whole(model, with_signs(at_most(abs(losses) * RISK_UNITS + HALF, OUT_OF_RANGE), losses))
     model[MODEL_PRICE] = to_units(lane(values, _NOW), PRICE_UNITS)
     model[MODEL_DELTA] = to_units(discount * side * lane(exposures, _NOW), DELTA_UNITS)
-    return True
 
 
 @step
@@ -142,28 +156,36 @@ def _keep_value(option: Ints) -> bool:
 
 
 @step
-def _model_chain(
-    chain: Ints, price: float, market: Floats, terms: Floats, scenarios: Floats, options: Ints, models: Ints
-) -> None:
-    """Fills a row of `models` for each option that can be modelled. Its turns are short, and so overlap."""
-    size = market[CONTRACT_SIZE]
-    fill_scenarios(scenarios, price, market[PRICE_RANGE], market[VOLATILITY_RANGE], size)
-    is_positive = all_below(load(scenarios[PRICE]) * -1.0, 0.0)
+def _model_chain(chain: Ints, size: float, terms: Floats, options: Ints, work: _Work, models: Ints) -> None:
+    """Fills a row of `models` for each option that can be modelled.
+
+    The processor overlaps the turns of short loops. An option that lanes cannot take goes the plain way.
+    """
+    scenarios, chances, in_lanes = work
+    is_positive, count = all_below(load(scenarios[PRICE]) * -1.0, 0.0), 0
     for each in range(len(chain)):
-        number = chain[each, 0]
-        if not options[number, IS_MODELLED]:
+        if not options[chain[each, 0], IS_MODELLED]:
             continue
-        if not (is_positive and _model_in_lanes(terms[number], scenarios, size, models[each])):
-            model_option(terms[number], scenarios, size, models[each])
+        own = terms[chain[each, 0]]
+        if is_positive and _take_distances(own, scenarios, chances[2 * count], chances[2 * count + 1]):
+            in_lanes[count] = each
+            count += 1
+        else:
+            model_option(own, scenarios, size, models[each])
+    for row in range(2 * count):
+        store(chances[row], _normal(load(chances[row])))
+    for row in range(count):
+        each, exposures, exercises = in_lanes[row], load(chances[2 * row]), load(chances[2 * row + 1])
+        _model_from_chances(terms[chain[each, 0]], scenarios, exposures, exercises, size, models[each])
 
 
 @step
-def _keep_chain(chain: Ints, is_priced: bool, options: Ints, models: Ints, news: _News) -> None:
+def _keep_chain(chain: Ints, options: Ints, models: Ints, news: _News) -> None:
     changed, losses, overrides, turned, counts = news
     for each in range(len(chain)):
         number, model = chain[each, 0], models[each]
         option = options[number]
-        value = _lot_value(option, model) if is_priced and option[IS_MODELLED] else NO_VALUE
+        value = _lot_value(option, model) if option[IS_MODELLED] else NO_VALUE
         has_risk = option[HAS_RANGES] * (value != NO_VALUE)
         turned[counts[_TURNED]] = changed[counts[_CHANGED]] = number  # kept only if counted
         counts[_TURNED] += has_risk != option[HAS_RISK]
@@ -174,11 +196,32 @@ def _keep_chain(chain: Ints, is_priced: bool, options: Ints, models: Ints, news:
             counts[_LISTED] += 1
 
 
+@step
+def _model_chains(
+    futures: Ints,
+    prices: Floats,
+    chains: Ints,
+    extents: Ints,
+    markets: Floats,
+    terms: Floats,
+    options: Ints,
+    work: _Work,
+    models: Ints,
+    news: _News,
+) -> None:
+    for each in range(len(futures)):
+        market, extent, price = markets[futures[each]], extents[futures[each]], prices[each]
+        chain, size = chains[extent[START] : extent[START] + extent[SIZE]], market[CONTRACT_SIZE]
+        fill_scenarios(work[0], price, market[PRICE_RANGE], market[VOLATILITY_RANGE], size)
+        _model_chain(chain, size, terms, options, work, models)
+        _keep_chain(chain, options, models, news)
+
+
 @kernel(VECTOR, "float64[::1]", MATRIX, MATRIX, "float64[:, ::1]", "float64[:, ::1]", MATRIX)
 def model_chains(
     futures: Ints, prices: Floats, chains: Ints, extents: Ints, markets: Floats, terms: Floats, options: Ints
 ) -> tuple[Ints, Ints, Ints, Ints]:
-    """Models every option on `futures`, at `prices` that are NaN where missing.
+    """Models every option on `futures`, at their `prices`.
 
     Returns the options with new losses, those losses, the rows for `SpanBook.override_all`, and the options
     that have gained or lost their risk array.
@@ -188,15 +231,14 @@ def model_chains(
         most, longest = most + extents[future, SIZE], max(longest, extents[future, SIZE])
     changed, losses = np.empty(most, np.int64), np.empty((most, 16), np.int64)
     overrides, turned = np.empty((most, LISTED_WIDTH), np.int64), np.empty(most, np.int64)
-    scenarios, models = np.empty((SCENARIO_ROWS, FLOAT_LANES)), np.zeros((longest, MODEL_WIDTH), np.int64)
+    scenarios, chances = np.empty((SCENARIO_ROWS, FLOAT_LANES)), np.empty((2 * longest, FLOAT_LANES))
+    work, models = (
+        (scenarios, chances, np.empty(longest, np.int64)),
+        np.zeros((longest, MODEL_WIDTH), np.int64),
+    )
     counts = np.zeros(3, np.int64)
     news = changed, losses, overrides, turned, counts
-    for each in range(len(futures)):
-        future, is_priced = futures[each], not math.isnan(prices[each])
-        chain = chains[extents[future, START] : extents[future, START] + extents[future, SIZE]]
-        if is_priced:
-            _model_chain(chain, prices[each], markets[future], terms, scenarios, options, models)
-        _keep_chain(chain, is_priced, options, models, news)
+    _model_chains(futures, prices, chains, extents, markets, terms, options, work, models, news)
     changes = counts[_CHANGED]
     return changed[:changes], losses[:changes], overrides[: counts[_LISTED]], turned[: counts[_TURNED]]
 

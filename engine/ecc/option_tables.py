@@ -6,13 +6,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from engine.arrays import SIZE, Jagged, clamp, grown, table, zeros
+from engine.arrays import SIZE, Jagged, clamp, grown, zeros
 from engine.ecc import option_kernels as kernels
 from engine.ecc.arrays import FuturesArrays
 from engine.ecc.kernels import VALUE_UNITS
 from engine.ecc.options import PRICE_UNITS, float_ranges, option_terms
 from engine.ecc.span_book import SpanBook
 from engine.ecc.state import MAX_OPTION_VALUE, DerivativesState, ScanRanges
+from engine.house import Ints
 from engine.pricing import Floats, OptionTerms
 from schemas.houses.ecc import EccInstrument
 
@@ -40,21 +41,20 @@ class OptionTables:
             is_modelled = self._enter_terms(number, option)
             self._options[number, kernels.IS_MODELLED :] = is_modelled, ranges is not None, series, *of_size
 
-    def reprice(self, futures: list[int], prices: list[float], quotes: list[int]) -> list[str]:
-        """Hands on what has changed, and names the options that have gained or lost their risk array.
-
-        `quotes` has three numbers for each option: its row, its own value, and whether that is overtaken.
-        """
-        rows, chains = np.array(futures, np.int64), (self._chains.pool, self._chains.extents)
-        changed, losses, overrides, turned = kernels.model_chains(
-            rows, np.array(prices, np.float64), *chains, self._markets, self._terms, self._options
-        )
+    def model(self, futures: Ints, prices: list[float]) -> list[str]:
+        """Hands on the risk arrays that have changed. Names the options that have gained or lost theirs."""
+        tables = self._chains.pool, self._chains.extents, self._markets, self._terms, self._options
+        changed, losses, overrides, turned = kernels.model_chains(futures, np.array(prices), *tables)
         if len(changed):
             self._arrays.set_risk_arrays(changed, losses)
         if len(overrides):
             self._span.override_all(overrides)
-        self._arrays.set_values(*kernels.value_lots(rows, table([quotes], 3), *chains, self._options))
         return [self._names[number] for number in turned.tolist()]
+
+    def value(self, futures: Ints, quotes: Ints) -> None:
+        """Hands on the values of lots that have changed, after `model`. See `value_lots`."""
+        tables = self._chains.pool, self._chains.extents, self._options
+        self._arrays.set_values(*kernels.value_lots(futures, quotes, *tables))
 
     def _enter_terms(self, number: int, option: EccInstrument) -> bool:
         state = self._state

@@ -1,35 +1,36 @@
 """Brings prices, options' values and risk arrays to the arrays, once a batch."""
 
-import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 from decimal import Decimal
-from typing import NamedTuple
 
+import numpy as np
+
+from engine.arrays import table
 from engine.ecc.arrays import FuturesArrays
 from engine.ecc.kernels import VALUE_UNITS
 from engine.ecc.option_tables import OptionTables
 from engine.ecc.risk import RiskSource
 from engine.ecc.span_book import SpanBook
 from engine.ecc.state import Contracts, DerivativesState
-from engine.house import House
+from engine.house import House, Ints
 
 NO_RISK = [0] * 16
 
 
-class _Chain(NamedTuple):
-    """The options on a future. `standing` has those whose own price the future has yet to overtake."""
+@dataclass(slots=True)
+class _Chain:
+    """The options on a future. `standing` has those whose own price the future has yet to overtake.
 
+    `size` turns a price into the value of a lot, and is `numerator` over `denominator`.
+    """
+
+    future: str
     row: int
-    names: list[str]
-    standing: set[str]
-
-
-class _Option(NamedTuple):
-    """`size` turns a price into the value of a lot. `standing` is its chain's."""
-
-    row: int
-    underlying: str
     size: Decimal
+    numerator: int
+    denominator: int
+    names: list[str]
     standing: set[str]
 
 
@@ -49,7 +50,7 @@ class Repricing:
         self._risk, self._span, self._arrays = risk, span, arrays
         self._tables = OptionTables(state, span, arrays)
         self._chains: dict[str, _Chain] = {}  # by underlying
-        self._options: dict[str, _Option] = {}
+        self._options: dict[str, tuple[int, _Chain]] = {}  # each with its row
         self._quoted: set[str] = set()
         self._stale_futures: set[str] = set()
         self._stale_chains: set[str] = set()
@@ -80,11 +81,14 @@ class Repricing:
         if not self._quoted:
             return
         quoted, self._quoted = self._quoted, set()
-        options = quoted & self._options.keys()
-        rows, prices = self._price_futures(quoted - options, options)
-        if rows or options:
-            self._house.notices.doubt(self._tables.reprice(rows, prices, self._own_values(options)))
-        for underlying in self._risk.take_warned(quoted):
+        options, underlyings = self._options.keys() & quoted, self._chains.keys() & quoted
+        for name in quoted - options - underlyings:
+            if (quote := self._house.prices.latest.get(name)) is not None:
+                self._arrays.set_price(name, quote.price)
+        if underlyings or options:
+            futures = self._model(underlyings, options)
+            self._tables.value(futures, self._own_values(options))
+        for underlying in self._risk.take_warned(underlyings):
             for name in self._chains[underlying].names:
                 self._house.notices.refreshed(name)
 
@@ -98,40 +102,46 @@ class Repricing:
     def _enter_chain(self, underlying: str) -> None:
         future, options = self._contracts[underlying], self._contracts.options[underlying]
         self._tables.enter(future, options, self._risk.ranges(future))
-        chain = self._chains.setdefault(underlying, _Chain(self._arrays.number(underlying), [], set()))
-        for option in options[len(chain.names) :]:
-            name, size = option.instrument, option.contract_size * VALUE_UNITS
-            self._options[name] = _Option(self._arrays.number(name), underlying, size, chain.standing)
+        size = future.contract_size * VALUE_UNITS
+        new = _Chain(underlying, self._arrays.number(underlying), size, *size.as_integer_ratio(), [], set())
+        chain = self._chains.setdefault(underlying, new)
+        for name in (option.instrument for option in options[len(chain.names) :]):
+            self._options[name] = self._arrays.number(name), chain
             chain.names.append(name)
             self._quoted.add(name)
         self._quoted.add(underlying)
 
-    def _price_futures(self, futures: set[str], options: set[str]) -> tuple[list[int], list[float]]:
-        """Returns the rows and prices of those that have options, and adds to `options` any they may turn.
+    def _model(self, underlyings: set[str], options: set[str]) -> Ints:
+        """Returns the rows of the futures that have a price, and adds to `options` any that it may turn.
 
         A later price overtakes an option's own. Only a settlement price can bring that back.
         """
-        latest, set_price, chains = self._house.prices.latest, self._arrays.set_price, self._chains
-        rows, prices = [], []
-        for name in futures:
-            if (quote := latest.get(name)) is not None:
-                set_price(name, quote.price)
-            if (chain := chains.get(name)) is not None:
-                rows.append(chain.row)
-                prices.append(math.nan if quote is None else float(quote.price))
-                if turning := chain.names if quote is not None and quote.is_settlement else chain.standing:
-                    options.update(turning)
-        return rows, prices
+        latest, chains = self._house.prices.latest, self._chains
+        rows, values, prices = [], [], []
+        for name in underlyings:
+            if (quote := latest.get(name)) is None:
+                continue
+            chain = chains[name]
+            rows.append(chain.row)
+            values.append(value := int(quote.price * chain.size))
+            prices.append(value * chain.denominator / chain.numerator)  # `float(price)`: the value is exact
+            if turning := chain.names if quote.is_settlement else chain.standing:
+                options.update(turning)
+        futures = np.array(rows, np.int64)
+        if rows:
+            self._arrays.set_values(futures, np.array(values, np.int64))
+            self._house.notices.doubt(self._tables.model(futures, prices))
+        return futures
 
-    def _own_values(self, options: set[str]) -> list[int]:
-        """The `quotes` of `OptionTables.reprice`."""
-        prices, quotes = self._house.prices, list[int]()
+    def _own_values(self, options: set[str]) -> Ints:
+        """For each: its row, the value of a lot at its own price, and whether that is overtaken."""
+        prices, quotes = self._house.prices, []
         for name in options:
-            row, underlying, size, standing = self._options[name]
-            quote, is_overtaken = prices.latest.get(name), prices.is_overtaken(name, underlying)
-            quotes += row, 0 if quote is None else int(quote.price * size), is_overtaken
+            row, chain = self._options[name]
+            quote, is_overtaken = prices.latest.get(name), prices.is_overtaken(name, chain.future)
+            quotes += [row, 0 if quote is None else int(quote.price * chain.size), is_overtaken]
             if is_overtaken:
-                standing.discard(name)
+                chain.standing.discard(name)
             else:
-                standing.add(name)
-        return quotes
+                chain.standing.add(name)
+        return table([quotes], 3)
