@@ -4,7 +4,6 @@ from decimal import Decimal
 
 import msgspec
 
-from schemas.events import Price
 from schemas.policies import PriceBand
 
 #: What held prices are parked for.
@@ -26,10 +25,10 @@ class Bands(msgspec.Struct):
         return [found[instrument] for found in (self.flags, self.held) if instrument in found]
 
 
-def jump(band: PriceBand, before: Decimal, event: Price) -> str | None:
+def jump(band: PriceBand, instrument: str, before: Decimal, price: Decimal) -> str | None:
     """What to say of a move beyond both limits. The absolute one keeps prices near zero from tripping it."""
     if band.relative is None and band.absolute is None:
         return None
-    if abs(event.price - before) <= max(abs(before) * (band.relative or 0), band.absolute or 0):
+    if abs(price - before) <= max(abs(before) * (band.relative or 0), band.absolute or 0):
         return None
-    return f"the price of {event.instrument} jumped from {before} to {event.price}, beyond its band"
+    return f"the price of {instrument} jumped from {before} to {price}, beyond its band"

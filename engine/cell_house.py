@@ -43,22 +43,19 @@ class CellHouse(LotHouse):
         super().open_account(account, currency)
         self.moved_rows.ensure(len(self.accounts))
         self.columns = grown(self.columns, len(self.accounts))
-        self.cells.open(self.rows[account], 0)
+        self.cells.open([self.rows[account]])
         if currency != self.currency:
             self._foreign.append(self.rows[account])
 
     def compact(self) -> None:
         """Drops closed positions from the arrays."""
         self.cells = Cells()
-        for account, row in self.rows.items():
-            self.cells.open(row, 0)
-            self.changed.update((account, name) for name in self.ledger.held(account))
+        self.cells.open(range(len(self.accounts)))
+        self.ledger.change_all()
 
     def take_margins(self) -> tuple[Ints, Ints]:
-        ledger, cells = self.ledger, self.cells
-        for account, name in self.changed:
-            cells.set(self.rows[account], 0, self.numbers.numbers[name], *ledger.totals(account, name))
-        self.changed.clear()
+        cells = self.cells
+        self.fill(cells, lambda name: (0, self.numbers.numbers[name]))
         cells.flush(len(self.accounts), len(self.numbers))
         self.prepare()
         if len(stale := cells.take_stale()):

@@ -101,9 +101,17 @@ class House(ABC):
     def apply(self, event: Event) -> None:
         """Takes an instrument, parameters, a price, an opening position or an end of day."""
 
+    def take_tick(self, instrument: str, price: Decimal, time: datetime) -> bool:
+        """A quicker way for a tick that has no bearing on any trade. `False` leaves it to `apply`."""
+        return False
+
     @abstractmethod
     def book(self, trade: Booking) -> None:
         """Takes a trade in a known instrument, and moves its `day` to that on which it is settled."""
+
+    def take_traded(self) -> list[tuple[str, list[str]]]:
+        """Positions that have moved besides those in `context.moved`, as `Engine.take_position_texts`."""
+        return []
 
     @abstractmethod
     def amend(self, old: Booking, new: Booking | None, stamped: datetime) -> None:

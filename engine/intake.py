@@ -23,6 +23,19 @@ from schemas.parameter_sets import ParameterSetPart, join
 from schemas.policies import CallPolicy, CollateralHaircut, PriceBand, Staleness
 from schemas.risk_model import PriceHistory, StressScenario, VarModel
 
+#: Frequent events that change nothing about which trades a house accepts. Nor does a tick.
+_EVERYDAY = (
+    events.Account,
+    events.Trade,
+    events.TradeCancel,
+    events.TradeCorrection,
+    events.OpeningPosition,
+    events.Volatility,
+    events.FxRate,
+    events.Collateral,
+    events.CallAcknowledgement,
+)
+
 
 class Intake:
     def __init__(self, shard: Shard, risk: RiskBook) -> None:
@@ -32,7 +45,7 @@ class Intake:
         self._context = shard.context
         self._houses: dict[str, House] = {}  # by account
         self._clearers: dict[str, House] = {}  # by instrument
-        prices = PriceIntake(shard, risk, self.take)
+        self.prices = prices = PriceIntake(shard, risk, self.take)
         self._handlers: dict[type[events.Event], Callable[[Any], None]] = {
             events.Account: self._account,
             events.Trade: self._trade,
@@ -68,6 +81,8 @@ class Intake:
             if isinstance(event, events.Account):
                 self._state.parking.release("account", event.account)
             return
+        if type(event) not in _EVERYDAY and not (type(event) is events.Price and event.kind == "intraday"):
+            shard.revision += 1
         handler = self._parameters if event.type == "parameters" else self._handler(event)
         self._handle(entry, handler, shared=owner is None)
 
@@ -172,13 +187,13 @@ class Intake:
         house.book(booking)
         self._state.trades.add(event.id, booking, self._context.now.date())
         if self._state.parking.waiting:
-            self._arrived("trade", _trade_name(event.account, event.id))
+            self._arrived("trade", trade_name(event.account, event.id))
 
     def _amendment(self, event: events.TradeCancel | events.TradeCorrection) -> None:
         house = self._shard.house_of(self._shard.account(event.account))
         old = self._state.trades.find(event.trade_id)
         if old is None or old.account != event.account:
-            raise Unknown("trade", _trade_name(event.account, event.trade_id))
+            raise Unknown("trade", trade_name(event.account, event.trade_id))
         if old.cancelled:
             raise InvalidEvent("trade_id", f"{event.trade_id!r} has been cancelled")
         if isinstance(event, events.TradeCancel):
@@ -265,5 +280,5 @@ def _booking(deal: events.Deal, time: datetime, house: House) -> Booking:
     return Booking(*names, deal.signed_quantity, deal.price, time, day=house.calendar.day_of(time))
 
 
-def _trade_name(account: str, trade_id: str) -> str:
+def trade_name(account: str, trade_id: str) -> str:
     return f"{trade_id} of {account}"

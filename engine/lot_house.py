@@ -8,12 +8,16 @@ from functools import lru_cache
 from sys import intern
 
 import msgspec
+import numpy as np
 
 from engine.calendars import DAY
 from engine.cells import Cells
-from engine.house import Context, House
-from engine.ledger import CARRIED, Ledger, Lot, Positions, check_not_overtaken, whole_lots
-from engine.money import check_size
+from engine.house import Context
+from engine.ledger import CARRIED, Ledger, Lot, check_not_overtaken, whole_lots
+from engine.ledger_house import LedgerHouse, Routine
+from engine.ledger_kernels import ACCOUNT, INSTRUMENT, NET
+from engine.money import MICRO, check_size
+from engine.numbering import Lookup
 from engine.prices import PriceBoard
 from engine.trades import Booking
 from schemas.errors import InvalidEvent
@@ -26,9 +30,9 @@ PRICE_PLACES = 6
 class Book(msgspec.Struct):
     """What such a house stores of positions and prices. `closed` is the last day that it has closed."""
 
-    PER_ACCOUNT = ("positions", "openings")
+    PER_ACCOUNT = ("openings",)
 
-    positions: Positions = {}
+    positions: Ledger = msgspec.field(default_factory=Ledger)
     prices: PriceBoard = msgspec.field(default_factory=PriceBoard)
     openings: dict[tuple[str, str], datetime] = {}
     closed: date = date.min
@@ -43,12 +47,12 @@ def check_price(price: Decimal, field: str = "price") -> None:
     check_size(field, f"the {field}", price, limit=MAX_PRICE, places=PRICE_PLACES)
 
 
-class LotHouse(House):
+class LotHouse(LedgerHouse):
     def __init__(self, context: Context, book: Book) -> None:
         super().__init__(context)
         self.stored = book
-        self.ledger = Ledger(book.positions)
-        self.changed: set[tuple[str, str]] = set()  # (account, instrument) that the arrays have yet to see
+        self.ledger = book.positions
+        self._rows, self._places = Lookup(self.ledger.accounts, 1), Lookup(self.ledger.instruments, 2)
 
     @abstractmethod
     def last_trading_day(self, instrument: str) -> date:
@@ -58,20 +62,25 @@ class LotHouse(House):
     def opening_price(self, event: OpeningPosition) -> Decimal:
         """The price that the position is carried at. Raises if it cannot be opened."""
 
-    def open_account(self, account: str, currency: str) -> None:
-        super().open_account(account, currency)
-        self.changed.update((account, instrument) for instrument in self.ledger.held(account))
-
     def change_all(self) -> None:
-        self.changed.update(
-            (account, name) for account in self.accounts for name in self.ledger.held(account)
-        )
+        self.ledger.change_all()
 
     def fill(self, cells: Cells, place: Callable[[str], tuple[int, int]]) -> None:
         """Hands over the positions that have changed. `place` gives an instrument's group and series."""
-        for account, name in sorted(self.changed):  # so that the new cells of an account lie together
-            cells.set(self.rows[account], *place(name), *self.ledger.totals(account, name))
-        self.changed.clear()
+        if len(changed := self.ledger.take_changed()):
+            rows = self._rows.rows(changed[:, ACCOUNT], lambda account: (self.rows[account],))
+            places = self._places.rows(changed[:, INSTRUMENT], place)
+            cells.set_all(np.column_stack([rows, places, changed[:, NET:]]))
+
+    def routine(self, instrument: str, day: date) -> Routine | None:
+        try:
+            self.check_tradable(instrument, day)
+        except InvalidEvent:
+            return None
+        return Routine(-MAX_PRICE * MICRO, MAX_PRICE * MICRO)
+
+    def booking_day(self, day: date) -> date:
+        return max(day, self.stored.closed + DAY)
 
     def book(self, trade: Booking) -> None:
         self.check_trade(trade)
@@ -82,7 +91,7 @@ class LotHouse(House):
         self.check_trade(old)
         if new is not None:
             self.check_trade(new)
-        day = max(old.day, self.stored.closed + DAY)
+        day = self.booking_day(old.day)
         self.add(Lot(old.account, old.instrument, day, old.price, -int(old.quantity)))
         if new is not None:
             self._enter(new)
@@ -107,8 +116,7 @@ class LotHouse(House):
             return
         if self.ledger.add(lot):
             self.holding_changed(lot.account, lot.instrument)
-        self.changed.add(key := (lot.account, lot.instrument))
-        self.context.moved.add(key)
+        self.context.moved.add((lot.account, lot.instrument))
 
     def remove(self, lots: Iterable[Lot]) -> None:
         for lot in lots:
@@ -154,14 +162,16 @@ class LotHouse(House):
     def holders(self, instrument: str) -> Iterable[str]:
         return self.ledger.holders(instrument)
 
+    def check_tradable(self, instrument: str, day: date) -> None:
+        last = self.last_trading_day(instrument)
+        if last <= self.stored.closed or last < day:
+            raise InvalidEvent("instrument", f"{instrument} is past its last trading day, {last}")
+
     def check_trade(self, trade: Booking) -> None:
-        last = self.last_trading_day(trade.instrument)
-        if last <= self.stored.closed or last < trade.day:
-            raise InvalidEvent("instrument", f"{trade.instrument} is past its last trading day, {last}")
+        self.check_tradable(trade.instrument, trade.day)
         self.ledger.check_room(trade.account, whole_lots(trade.quantity))
         check_price(trade.price)
 
     def _enter(self, trade: Booking) -> None:
-        if trade.day <= self.stored.closed:
-            trade.day = self.stored.closed + DAY
+        trade.day = self.booking_day(trade.day)
         self.add(Lot(trade.account, trade.instrument, trade.day, trade.price, int(trade.quantity)))

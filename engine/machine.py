@@ -3,14 +3,16 @@
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from decimal import Decimal, localcontext
-from itertools import islice
+from itertools import chain, islice
 from types import MappingProxyType
 from typing import Self
 
 import msgspec
 
 from engine import storage
-from engine.batch import Batch
+from engine.batch import Batch, RawEntries
+from engine.bulk_intake import BulkIntake
+from engine.bulk_trades import BulkTrades
 from engine.directory import Directory
 from engine.figure import Figure, total
 from engine.intake import Intake
@@ -43,6 +45,7 @@ class Engine:
         self._state = shard.state
         self._risk = RiskBook(shard)
         self._intake = Intake(shard, self._risk)
+        self._bulk = BulkIntake(shard, self._intake, BulkTrades(shard, self._risk))
         self._publisher = Publisher(shard, self._risk)
 
     def apply(self, batch: Batch) -> list[Output]:
@@ -58,8 +61,11 @@ class Engine:
             raise ValueError("a batch's time needs a UTC offset")
         with localcontext(EXACT):
             self._advance(batch.time.astimezone(UTC))
-            for entry in batch.entries:
-                self._intake.take(entry)
+            if isinstance(batch.entries, RawEntries):
+                self._bulk.take(batch.entries)
+            else:
+                for entry in batch.entries:
+                    self._intake.take(entry)
             self._publisher.publish()
         outputs, self._shard.outputs = self._shard.outputs, []
         return outputs
@@ -84,6 +90,7 @@ class Engine:
         for house in self._shard.houses.values():
             if (timer := house.next_timer()) and timer <= now:
                 self._risk.repriced()
+                self._shard.revision += 1
             house.tick()
 
     @property
@@ -153,11 +160,8 @@ class Engine:
     def take_position_changes(self) -> dict[str, dict[str, Decimal]]:
         """The net positions that have moved since the last call, by account and instrument. Zero is flat."""
         changes: dict[str, dict[str, Decimal]] = {}
-        moved, self._shard.moved = self._shard.moved, set()
-        with localcontext(EXACT):
-            for account, instrument in moved:
-                house = self._shard.house_of(self._state.accounts[account])
-                changes.setdefault(account, {})[instrument] = house.position(account, instrument)
+        for account, parts in self.take_position_texts():
+            changes.setdefault(account, {}).update(zip(parts[::2], map(Decimal, parts[1::2]), strict=True))
         return changes
 
     def take_position_texts(self) -> list[tuple[str, list[str]]]:
@@ -165,10 +169,16 @@ class Engine:
 
         An account or a position may be listed twice, with the same figure. A flat position is "0".
         """
-        return [
-            (account, [part for name, net in nets.items() for part in (name, f"{net:f}" if net else "0")])
-            for account, nets in self.take_position_changes().items()
-        ]
+        moved: dict[str, list[str]] = {}
+        pairs, self._shard.moved = self._shard.moved, set()
+        with localcontext(EXACT):
+            for account, instrument in pairs:
+                net = self._shard.house_of(self._state.accounts[account]).position(account, instrument)
+                moved.setdefault(account, []).extend((instrument, f"{net:f}" if net else "0"))
+            return [
+                *chain.from_iterable(house.take_traded() for house in self._shard.houses.values()),
+                *moved.items(),
+            ]
 
     def open_calls(self) -> list[MarginCall]:
         return [account.calls.open for account in self._state.accounts.values() if account.calls.open]

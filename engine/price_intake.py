@@ -1,6 +1,8 @@
 """Applies prices and volatilities to a shard, within their bands."""
 
 from collections.abc import Callable
+from datetime import datetime
+from decimal import Decimal
 
 from engine.bands import CONFIRMATION, jump
 from engine.batch import Entry
@@ -26,7 +28,7 @@ class PriceIntake:
         house = self._shard.houses[self._shard.instrument(event.instrument).house]
         bands, name = self._state.bands, event.instrument
         band = None if event.confirmed else bands.band(house.name, name)
-        jumped = jump(band, before, event) if band and (before := house.price(name)) is not None else None
+        jumped = _jumped(band, house, name, event.price) if band else None
         if band and jumped and band.hold:
             self._flag(house, bands.held, name, f"{jumped}; it is held for confirmation")
             raise Unknown(CONFIRMATION, name)
@@ -36,6 +38,22 @@ class PriceIntake:
         if event.kind != "intraday":
             for entry in self._state.parking.release("a settlement price of", name):
                 self._retake(entry)
+
+    def tick(self, name: str, price: Decimal, time: datetime) -> bool:
+        """Applies a tick that is routine in every way. Any other changes nothing, and is left to `price`."""
+        instrument, bands = self._state.instruments.get(name), self._state.bands
+        if instrument is None or name in bands.flags:
+            return False
+        house = self._shard.houses[instrument.house]
+        if (band := bands.band(house.name, name)) and _jumped(band, house, name, price):
+            return False
+        try:
+            is_taken = house.take_tick(name, price, time)
+        except InvalidEvent:
+            return False
+        if is_taken:
+            self._risk.repriced(name)
+        return is_taken
 
     def _flag(self, house: House, flags: dict[str, str], instrument: str, warning: str | None) -> None:
         if flags.get(instrument) != warning:
@@ -68,3 +86,7 @@ class PriceIntake:
             raise InvalidEvent("instrument", f"{event.instrument} is not an option")
         self._shard.houses[instrument.house].apply(event)
         self._risk.repriced(event.instrument)
+
+
+def _jumped(band: PriceBand, house: House, name: str, price: Decimal) -> str | None:
+    return None if (before := house.price(name)) is None else jump(band, name, before, price)

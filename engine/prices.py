@@ -44,6 +44,15 @@ class PriceBoard(msgspec.Struct):
             self.latest[event.instrument] = Quote(event.price, day, event.time, event.kind != "intraday")
         return event.kind == "intraday" and known is not None and known.day == day
 
+    def record_routine(self, instrument: str, price: Decimal, time: datetime, calendar: Calendar) -> bool:
+        """`record` for a tick, but only if that is routine."""
+        known = self.latest.get(instrument)
+        if known is None or known.day != calendar.day_of(time):
+            return False
+        if known.time <= time:
+            self.latest[instrument] = Quote(price, known.day, time)
+        return True
+
     def price(self, instrument: str) -> Decimal | None:
         return quote.price if (quote := self.latest.get(instrument)) else None
 

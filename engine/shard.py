@@ -22,6 +22,7 @@ class Shard:
         self.houses = {name: house_type(name)(self.context, stored) for name, stored in houses.items()}
         self.outputs: list[RawOutput] = []
         self.moved: set[tuple[str, str]] = set()  # net positions that nobody has asked about yet
+        self.revision = 0  # rises whenever a house may come to accept other trades
         self.attended: dict[str, set[int]] = {}  # by house: rows with news other than their margins
         for name, account in state.accounts.items():
             self.house_of(account).open_account(name, account.details.currency)

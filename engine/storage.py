@@ -6,8 +6,9 @@ A field added with a default needs no new version. Any other change does, with a
 """
 
 import zlib
+from abc import ABC, abstractmethod
 from collections.abc import Container
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import msgspec
 from pydantic import BaseModel
@@ -16,7 +17,8 @@ from schemas.codec import encode, to_event
 from schemas.events import Event
 from schemas.outputs import Margin
 
-VERSION = 1
+#: Version 2 packs lots as arrays, and may keep a trade as a line of text.
+VERSION = 2
 State = TypeVar("State")
 
 
@@ -24,20 +26,40 @@ class UnreadableState(ValueError):
     """Stored state that this release cannot open."""
 
 
-def _model_to_json(model: object) -> bytes:
+class Packed(ABC):
+    """A part of a state that has a stored form of its own."""
+
+    @abstractmethod
+    def pack(self) -> object: ...
+
+    @classmethod
+    @abstractmethod
+    def unpack(cls, packed: object) -> Self:
+        """Takes what `pack` gave in any version, decoded with no type. Raises `ValueError` for damage."""
+
+    @abstractmethod
+    def of(self, accounts: Container[str]) -> Self:
+        """A copy that leaves all other accounts out."""
+
+
+def _to_stored(model: object) -> object:
+    if isinstance(model, Packed):
+        return model.pack()
     if isinstance(model, BaseModel | Margin):
         return encode(model)
     raise NotImplementedError(f"{type(model)} cannot be stored")
 
 
-def _model_from_json(kind: type[BaseModel | Margin], text: Any) -> BaseModel | Margin:
+def _from_stored(kind: type[BaseModel | Margin | Packed], text: Any) -> object:
+    if issubclass(kind, Packed):
+        return kind.unpack(text)
     fields = msgspec.json.decode(text)
     if issubclass(kind, Margin):
         return Margin(fields["account"], bytes(text))
     return to_event(fields) if issubclass(kind, Event) else kind.model_validate(fields)
 
 
-_ENCODER = msgspec.msgpack.Encoder(enc_hook=_model_to_json)
+_ENCODER = msgspec.msgpack.Encoder(enc_hook=_to_stored)
 
 
 def dump(name: str, state: object) -> bytes:
@@ -50,8 +72,8 @@ def _checksum(body: bytes | memoryview) -> bytes:
 
 
 def load(name: str, kind: type[State], stored: bytes) -> State:
-    header = f"{name}/{VERSION}\n".encode()
-    if not stored.startswith(header):
+    headers = (f"{name}/{version}\n".encode() for version in range(VERSION, 0, -1))
+    if (header := next(filter(stored.startswith, headers), None)) is None:
         found = stored[:40].partition(b"\n")[0].decode(errors="replace")
         raise UnreadableState(
             f"expected stored state {name}/{VERSION}, found {found!r}; "
@@ -59,11 +81,11 @@ def load(name: str, kind: type[State], stored: bytes) -> State:
         )
     body = memoryview(stored)[len(header) : -4]
     if _checksum(body) != stored[-4:]:
-        raise UnreadableState(f"stored state {name}/{VERSION} is damaged: it fails its checksum")
+        raise UnreadableState(f"stored state {header.decode().strip()} is damaged: it fails its checksum")
     try:
-        return msgspec.msgpack.decode(body, type=kind, dec_hook=_model_from_json)
+        return msgspec.msgpack.decode(body, type=kind, dec_hook=_from_stored)
     except msgspec.DecodeError as error:
-        raise UnreadableState(f"stored state {name}/{VERSION} is damaged: {error}") from None
+        raise UnreadableState(f"stored state {header.decode().strip()} is damaged: {error}") from None
 
 
 def narrowed(state: State, accounts: Container[str] | None) -> State:
@@ -72,6 +94,8 @@ def narrowed(state: State, accounts: Container[str] | None) -> State:
     A struct lists in `PER_ACCOUNT` its fields that are keyed by account, or by a tuple that starts with one,
     and in `NESTED` its mappings of structs that have such fields.
     """
+    if accounts is not None and isinstance(state, Packed):
+        return state.of(accounts)
     if accounts is None or not isinstance(state, msgspec.Struct):
         return state
     changes: dict[str, object] = {}

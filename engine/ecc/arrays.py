@@ -41,6 +41,7 @@ class FuturesArrays:
         self._lots, self._positions = Jagged(3), Jagged(3)
         self._variation = zeros(len(self._accounts), 0)
         self._new_lots: list[tuple[int, int, int, int]] = []
+        self._new_blocks: list[Ints] = []
         self._accounts[:, kernels.INITIAL] = 0
 
     def open_account(self, row: int, currency: str) -> None:
@@ -59,7 +60,14 @@ class FuturesArrays:
 
     def add(self, row: int, lot: Lot) -> None:
         number = self._numbers.numbers[lot.instrument]
-        self._new_lots.append((row, number, lot.quantity, int(lot.price * self._sizes[number])))
+        self._new_lots.append((row, number, lot.quantity, self.lot_value(number, lot.price)))
+
+    def add_all(self, lots: Ints) -> None:
+        """`add` for rows of account, contract, quantity and `lot_value`."""
+        self._new_blocks.append(lots)
+
+    def lot_value(self, number: int, price: Decimal) -> int:
+        return int(price * self._sizes[number])
 
     def set_price(self, instrument: str, price: Decimal) -> None:
         number = self._numbers.numbers[instrument]
@@ -95,14 +103,14 @@ class FuturesArrays:
                 self._stale.add(rows[self._accounts[rows, kernels.OWN_CURRENCY] == self._rates.known(target)])
 
     def take_margins(self, touched: set[int]) -> tuple[Ints, Ints]:
-        """The rows touched here or by the caller, with variation margin, option value and SPAN in cents."""
+        """The rows touched here or by the caller, with their valuations and then SPAN, in cents."""
         self._apply_changes()
         if len(stale := self._stale.take()):
             self._scan(stale)
             self._moved.add(stale)
         rows, rates = self._moved.take(touched), self._rates.table
         if not len(rows):
-            return rows, zeros(0, 3)
+            return rows, zeros(0, kernels.VALUATIONS + 1)
         variation = kernels.convert_variation(rows, self._accounts, self._variation, rates, len(self._rates))
         return rows, np.column_stack([variation, self._accounts[rows, kernels.INITIAL]])
 
@@ -123,8 +131,9 @@ class FuturesArrays:
         if self._new_risk:
             numbers, self._new_risk = np.array(self._new_risk, np.int64), []
             mark_listed(self._stale.table, numbers, lots.pool, lots.extents)
-        if self._new_lots:
-            new, self._new_lots = np.array(self._new_lots, np.int64), []
+        if self._new_lots or self._new_blocks:
+            new = np.concatenate([table(self._new_lots, 4), *self._new_blocks])
+            self._new_lots, self._new_blocks = [], []
             lots.reserve(new[:, 1])
             positions.reserve(new[:, 0])
             pools = lots.pool, lots.extents, positions.pool, positions.extents
@@ -134,6 +143,6 @@ class FuturesArrays:
         self._lots.ensure(len(self._contracts))
         self._positions.ensure(len(self._accounts))
         rows, columns = self._variation.shape
-        if (rows, columns) != (len(self._accounts), 2 * len(self._rates)):
-            more = ((0, len(self._accounts) - rows), (0, 2 * len(self._rates) - columns))
+        if (rows, columns) != (len(self._accounts), kernels.VALUATIONS * len(self._rates)):
+            more = ((0, len(self._accounts) - rows), (0, kernels.VALUATIONS * len(self._rates) - columns))
             self._variation = np.ascontiguousarray(np.pad(self._variation, more))

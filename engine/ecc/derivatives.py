@@ -1,6 +1,6 @@
 """Futures and options: takes their events, and keeps the arrays in step."""
 
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 from sys import intern
 
@@ -8,13 +8,22 @@ from engine.calendars import DAY
 from engine.ecc.arrays import FuturesArrays
 from engine.ecc.calendar import CALENDAR
 from engine.ecc.closing import Closing
+from engine.ecc.mirror import Mirror
 from engine.ecc.repricing import Repricing
 from engine.ecc.risk import RiskSource
 from engine.ecc.span_book import SpanBook
 from engine.ecc.spreads import Spreads, SpreadTerms, checked_rows
-from engine.ecc.state import MAX_SCAN_RANGE, Contracts, DerivativesState, ScanRanges, check_price
+from engine.ecc.state import (
+    MAX_SCAN_RANGE,
+    Contracts,
+    DerivativesState,
+    ScanRanges,
+    check_price,
+    routine_prices,
+)
 from engine.house import House
-from engine.ledger import CARRIED, Ledger, Lot, check_not_overtaken, whole_lots
+from engine.ledger import CARRIED, Lot, check_not_overtaken, whole_lots
+from engine.ledger_house import Routine
 from engine.money import ZERO, check_size
 from engine.parking import Unknown
 from engine.prices import PriceBoard
@@ -31,22 +40,21 @@ class DerivativesBook:
     ) -> None:
         self._house, self._state, self._instruments, self._prices = house, state, instruments, prices
         self.contracts = Contracts()
-        self.ledger = Ledger(state.positions)
+        self.ledger = state.positions
         self.spreads = Spreads(state.spreads)
         self.arrays = FuturesArrays(house.context.fx, self.spreads)
         self.span = SpanBook(house, self.contracts, self.ledger, state.span_file)
         self.risk = RiskSource(state, self.contracts, prices, self.span)
         self.closing = Closing(house, state, self.contracts, prices, self.ledger, self._add_closed)
         self.repricing = Repricing(house, state, self.contracts, self.risk, self.span, self.arrays)
-        self.premiums: dict[str, dict[str, Decimal]] = {}  # unpaid, by account and currency
-        self.changed: set[str] = set()  # accounts whose premiums or deliveries have moved
+        self.mirror = Mirror(house, self.contracts, self.ledger, self.arrays)
+        self.changed = set(self.ledger.oversized())  # those, and accounts whose deliveries have moved
         for instrument in instruments.values():
             if instrument.kind != "spot":
                 self.define(instrument)
 
     def open_account(self, account: str) -> None:
         self.arrays.open_account(self._house.rows[account], self._house.currencies[account])
-        self._load(account)
 
     def define(self, instrument: EccInstrument) -> None:
         self.contracts.define(instrument, self._instruments)
@@ -137,14 +145,23 @@ class DerivativesBook:
 
     def check(self, trade: Booking) -> None:
         contract = self.contracts[trade.instrument]
-        if (expiry := contract.expiry) and (expiry <= self._state.closed or expiry < trade.day):
+        if expiry := self._passed_expiry(contract, trade.day):
             raise InvalidEvent("instrument", f"{trade.instrument} is past its last trading day, {expiry}")
         self.ledger.check_room(trade.account, whole_lots(trade.quantity))
         check_price(contract, trade.price)
 
+    def routine(self, name: str, day: date) -> Routine | None:
+        contract = self.contracts.get(name)
+        return None if contract is None or self._passed_expiry(contract, day) else routine_prices(contract)
+
+    def _passed_expiry(self, contract: EccInstrument, day: date) -> date | None:
+        return contract.expiry if (contract.expiry or date.max) < self.booking_day(day) else None
+
+    def booking_day(self, day: date) -> date:
+        return max(day, self._state.closed + DAY)
+
     def book(self, trade: Booking, stamped: datetime) -> None:
-        if trade.day <= self._state.closed:
-            trade.day = self._state.closed + DAY
+        trade.day = self.booking_day(trade.day)
         self._add(Lot(trade.account, trade.instrument, trade.day, trade.price, int(trade.quantity)))
 
     def check_undo(self, trade: Booking) -> None:
@@ -183,20 +200,17 @@ class DerivativesBook:
         if event.business_date > CALENDAR.day_of(event.time):
             raise InvalidEvent("business_date", "lies after the day of the event")
         self.changed.update(self._state.deliveries)
+        self.mirror.outdate()
         self.closing.close(event.business_date)
         self._state.closed_at = event.time
-        self.arrays.clear_lots()
-        self.premiums = {}
-        for account in self._house.accounts:
-            self._load(account)
         self._house.touched.update(self._house.rows.values())
 
-    def _load(self, account: str) -> None:
-        for instrument in self.ledger.held(account):
-            for lot in self.ledger.lots(account, instrument):
-                self._mirror(lot)
-        if self.is_oversized(account):
-            self.changed.add(account)
+    def refresh(self) -> None:
+        """Brings the ledger's changes to the arrays and to the SPAN file's book."""
+        self.mirror.refresh()
+        changed = self.ledger.take_changed()
+        for account, instrument in self.ledger.names(changed) if self._state.span_file else ():
+            self.span.moved(account, instrument)
 
     def is_oversized(self, account: str) -> bool:
         """Cascading multiplies lots, and cannot be refused when it passes what the arrays can hold."""
@@ -215,13 +229,4 @@ class DerivativesBook:
         if self.ledger.add(lot):
             self._house.holding_changed(lot.account, lot.instrument)
         self._house.context.moved.add((lot.account, lot.instrument))
-        self._mirror(lot)
-
-    def _mirror(self, lot: Lot) -> None:
-        self.arrays.add(self._house.rows[lot.account], lot)
-        self.span.moved(lot.account, lot.instrument)
-        if (contract := self.contracts[lot.instrument]).underlying and lot.price:
-            unpaid = self.premiums.setdefault(lot.account, {})
-            premium = lot.price * lot.quantity * contract.contract_size
-            unpaid[contract.currency] = unpaid.get(contract.currency, ZERO) + premium
-            self.changed.add(lot.account)
+        self.mirror.add(lot)

@@ -1,7 +1,7 @@
 """ECC as the state machine sees it: a spot book, its exposures, and a derivatives book."""
 
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 
 import msgspec
@@ -19,8 +19,9 @@ from engine.ecc.readable import DerivativesMargin
 from engine.ecc.spot import SpotBook, SpotState
 from engine.ecc.state import DerivativesState, check_price
 from engine.figure import Figure, total
-from engine.house import OUT_OF_RANGE, Context, House, Ints, Sensitivity
-from engine.money import ZERO, cents, nearest
+from engine.house import OUT_OF_RANGE, Context, Ints, Sensitivity
+from engine.ledger_house import LedgerHouse, Routine
+from engine.money import ZERO, nearest
 from engine.notices import Findings
 from engine.prices import PriceBoard
 from engine.timers import earliest
@@ -40,7 +41,7 @@ class EccState(msgspec.Struct):
     derivatives: DerivativesState = msgspec.field(default_factory=DerivativesState)
 
 
-class Ecc(House):
+class Ecc(LedgerHouse):
     name = "ecc"
     calendar = CALENDAR
     components = (
@@ -61,6 +62,7 @@ class Ecc(House):
         self._spot = SpotBook(self, state.spot, state.instruments, self._exposures)
         self._derivatives = book = DerivativesBook(self, state.derivatives, state.instruments, state.prices)
         self._delivery = DeliveryMargin(self, state.derivatives, book.contracts, state.prices, book.risk)
+        self.ledger = book.ledger
         self._deliveries = state.derivatives.deliveries
         self._deliveries_stale = True
         self._columns = zeros(16, LIVE_CESM + 1)  # in cents, without what the kernels give
@@ -131,6 +133,14 @@ class Ecc(House):
         self._derivatives.closing.check_correction(event)
         self._derivatives.priced(event.instrument, routine=self._state.prices.record(event, CALENDAR))
 
+    def take_tick(self, instrument: str, price: Decimal, time: datetime) -> bool:
+        if (contract := self._derivatives.contracts.get(instrument)) is None:
+            return False
+        check_price(contract, price)
+        if is_routine := self._state.prices.record_routine(instrument, price, time, CALENDAR):
+            self._derivatives.priced(instrument, routine=True)
+        return is_routine
+
     def _is_spot(self, instrument: str) -> bool:
         return self._state.instruments[instrument].kind == "spot"
 
@@ -141,6 +151,24 @@ class Ecc(House):
         book = self._book_of(trade)
         book.check(trade)
         book.book(trade, trade.time)
+
+    def routine(self, instrument: str, day: date) -> Routine | None:
+        return self._derivatives.routine(instrument, day)
+
+    def booking_day(self, day: date) -> date:
+        return self._derivatives.booking_day(day)
+
+    def book_all(self, lots: Ints) -> None:
+        super().book_all(lots)
+        self._derivatives.mirror.add_trades(lots)
+
+    def take_traded(self) -> list[tuple[str, list[str]]]:
+        """A future may have gone into delivery since it was traded."""
+        traded = super().take_traded()
+        for account, parts in traded if self._deliveries else ():
+            if account in self._deliveries:
+                parts[1::2] = (str(self.position(account, name)) for name in parts[::2])
+        return traded
 
     def amend(self, old: Booking, new: Booking | None, stamped: datetime) -> None:
         if not self._is_spot(old.instrument):
@@ -157,7 +185,6 @@ class Ecc(House):
         self._exposures.fx_moved()
         self._derivatives.arrays.fx_moved(one, other)
         self._derivatives.span.fx_moved()
-        self._derivatives.changed.update(self._derivatives.premiums)
         self._deliveries_stale = True
 
     def next_timer(self) -> datetime | None:
@@ -188,11 +215,12 @@ class Ecc(House):
             self._store(account, self._other_amounts(account))
         for changed in (self._spot.changed, self._exposures.changed, derivatives.changed):
             changed.clear()
+        derivatives.refresh()
         from_file = derivatives.span.take_margins()
         rows, amounts = derivatives.arrays.take_margins(self.touched)
         columns = self._columns[rows]
-        columns[:, [VARIATION, OPTION_VALUE]] = amounts[:, :2]
-        columns[:, INITIAL] = np.minimum(columns[:, INITIAL] + amounts[:, 2] + from_file[rows], OUT_OF_RANGE)
+        columns[:, [VARIATION, OPTION_VALUE, PAYMENT]] = amounts[:, :-1]
+        columns[:, INITIAL] = np.minimum(columns[:, INITIAL] + amounts[:, -1] + from_file[rows], OUT_OF_RANGE)
         return rows, columns
 
     def _store(self, account: str, amounts: dict[int, Decimal]) -> None:
@@ -206,14 +234,10 @@ class Ecc(House):
         return {CESM: published, IMSM_BUFFER: buffer, LIVE_CESM: cesm(self._spot.live(account))}
 
     def _other_amounts(self, account: str) -> dict[int, Decimal]:
-        premiums, own = self._derivatives.premiums.get(account, {}), self.currencies[account]
         in_delivery = total("", self._delivery.power_and_gas(account)).amount
         return {
             INITIAL: Decimal(OUT_OF_RANGE) if self._derivatives.is_oversized(account) else in_delivery,
             DELIVERY: total("", self._delivery.storables(account)).amount,
-            PAYMENT: sum(
-                (self.context.fx.convert(cents(each), key, own) for key, each in premiums.items()), ZERO
-            ),
         }
 
     def explain(self, account: str) -> list[Figure]:

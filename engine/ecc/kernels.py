@@ -11,7 +11,8 @@ VALUE_UNITS = 10**8  # of the currency, for the value of a lot
 
 #: A contract: its combined commodity and currency, the value of a lot if priced, and its risk array.
 COMMODITY, CURRENCY, IS_OPTION, PRICED, VALUE, RISK = range(6)
-#: An account's valuation has two columns a currency: variation margin in cents, and options in 1/10,000.
+#: An account's valuation has these columns for each currency: the first in cents, the others in 1/10,000.
+VARIATION, OPTIONS, PREMIUMS, VALUATIONS = range(4)
 OPTION_UNITS = 10**4
 #: A lot, listed under its contract: the account, quantity, and value at its price.
 ROW, QUANTITY, BASIS = range(3)
@@ -62,9 +63,12 @@ def add_lots(
         positions[_position(positions, extents, row, contract[COMMODITY], number), NET] += quantity
         lot = append(lot_extents, number)
         lots[lot, ROW], lots[lot, QUANTITY], lots[lot, BASIS] = row, quantity, basis
+        first = VALUATIONS * contract[CURRENCY]
         if contract[PRICED]:
             loss = _loss(contract[IS_OPTION], basis, contract[VALUE])
-            variation[row, 2 * contract[CURRENCY] + contract[IS_OPTION]] += quantity * loss
+            variation[row, first + contract[IS_OPTION]] += quantity * loss
+        if contract[IS_OPTION]:
+            variation[row, first + PREMIUMS] += quantity * (basis // (VALUE_UNITS // OPTION_UNITS))
         mark(stale, row)
 
 
@@ -77,7 +81,7 @@ def reprice(
         number, value = values[each, 0], values[each, 1]
         contract, first = contracts[number], lot_extents[number, START]
         is_option, was_priced, before = contract[IS_OPTION], contract[PRICED], contract[VALUE]
-        column, basis, move = 2 * contract[CURRENCY] + is_option, 0, 0
+        column, basis, move = VALUATIONS * contract[CURRENCY] + is_option, 0, 0
         for lot in range(first, first + lot_extents[number, SIZE]):
             if lot == first or lots[lot, BASIS] != basis:  # carried lots all stand at one price
                 basis = lots[lot, BASIS]
@@ -94,13 +98,13 @@ def convert(amount: int, rates: Ints, source: int, target: int) -> int:
 
 @kernel(VECTOR, MATRIX, MATRIX, CUBE, INT)
 def convert_variation(rows: Ints, accounts: Ints, variation: Ints, rates: Ints, currencies: int) -> Ints:
-    """Variation margin and option value, in cents of each account's currency."""
-    converted = np.zeros((len(rows), 2), np.int64)
+    """Variation margin, option value and unpaid premiums, in cents of each account's currency."""
+    converted = np.zeros((len(rows), VALUATIONS), np.int64)
     for each, row in enumerate(rows):
-        for column in range(2 * currencies):
-            cents = (
-                divide(variation[row, column], OPTION_UNITS // 100) if column % 2 else variation[row, column]
-            )
-            amount = convert(cents, rates, column // 2, accounts[row, OWN_CURRENCY])
-            converted[each, column % 2] = add(converted[each, column % 2], amount)
+        for currency in range(currencies):
+            for column in range(VALUATIONS):
+                amount = variation[row, VALUATIONS * currency + column]
+                cents = amount if column == VARIATION else divide(amount, OPTION_UNITS // 100)
+                cents = convert(cents, rates, currency, accounts[row, OWN_CURRENCY])
+                converted[each, column] = add(converted[each, column], cents)
     return converted

@@ -50,5 +50,5 @@ def span_risks(
             for name, lots in held.items():
                 arrays.add(row, Lot(account, name, date.min, ZERO, lots))
         _, amounts = arrays.take_margins(set(range(len(portfolios))))
-    risks = map(from_cents, amounts[:, 2].tolist())
+    risks = map(from_cents, amounts[:, -1].tolist())
     return dict(zip(portfolios, zip(currencies, risks, strict=True), strict=True))

@@ -1,5 +1,6 @@
 """What ECC's derivatives books store, and the contracts that are listed from it."""
 
+import math
 from datetime import date, datetime
 from decimal import Decimal
 
@@ -7,7 +8,8 @@ import msgspec
 
 from engine.delivery import Period, tiles
 from engine.ecc.spreads import SpreadState
-from engine.ledger import Positions
+from engine.ledger import Ledger
+from engine.ledger_house import Routine
 from engine.money import check_size
 from engine.parking import Unknown
 from schemas.errors import InvalidEvent
@@ -34,10 +36,10 @@ class Expired(msgspec.Struct):
 
 
 class DerivativesState(msgspec.Struct):
-    PER_ACCOUNT = ("positions", "openings", "deliveries", "holdings")
+    PER_ACCOUNT = ("openings", "deliveries", "holdings")
     NESTED = ("expired",)
 
-    positions: Positions = {}
+    positions: Ledger = msgspec.field(default_factory=Ledger)
     scan_ranges: dict[str, ScanRanges] = {}  # by instrument; they stand above those of the files
     listed_ranges: dict[str, Range] = {}  # by contract name
     span_file: bytes | None = None
@@ -132,3 +134,13 @@ def check_price(instrument: EccInstrument, price: Decimal, field: str = "price")
     check_size(
         field, f"{field} times contract size", price * instrument.contract_size, limit=limit, places=places
     )
+
+
+def routine_prices(instrument: EccInstrument) -> Routine | None:
+    """Prices that pass `check_price`. A size with more than two decimals is left to that."""
+    cents, per = (instrument.contract_size * 100).as_integer_ratio()
+    if per != 1 or cents >= MAX_LOT_VALUE:
+        return None
+    if instrument.kind == "option":
+        return Routine(0, MAX_OPTION_VALUE * 10**8 // cents, 10**4 // math.gcd(cents, 10**4))
+    return Routine(-(MAX_LOT_VALUE * 10**8 // cents), MAX_LOT_VALUE * 10**8 // cents)

@@ -94,6 +94,12 @@ class Irgit(CellHouse):
             case _:
                 self._set_reference(event)
 
+    def take_tick(self, instrument: str, price: Decimal, time: datetime) -> bool:
+        check_price(price)
+        if is_routine := self.stored.prices.record_routine(instrument, price, time, CALENDAR):
+            self._repriced.add(instrument)
+        return is_routine
+
     def _set_reference(self, event: Event) -> None:
         state = self._state
         match event:

@@ -21,7 +21,6 @@ from engine.money import MICRO, check_size, nearest
 from engine.notices import Findings
 from engine.parking import Unknown
 from engine.timers import earliest
-from engine.trades import Booking
 from schemas.errors import InvalidEvent
 from schemas.events import EndOfDay, Event, OpeningPosition, Price
 from schemas.houses import mmel
@@ -120,6 +119,13 @@ class Mmel(CellHouse):
             self._evening.run()
             self._reshape()
 
+    def take_tick(self, instrument: str, price: Decimal, time: datetime) -> bool:
+        check_price(price)
+        if is_routine := self.stored.prices.record_routine(instrument, price, time, self.calendar):
+            self._repriced.add(instrument)
+            self.notices.refreshed(instrument)
+        return is_routine
+
     def _check_final(self, event: Price) -> None:
         name = event.instrument
         period, life = period_of(self._state.instruments[name]), self._state.lives[name]
@@ -135,11 +141,11 @@ class Mmel(CellHouse):
     def last_trading_day(self, instrument: str) -> date:
         return self._schedule.last_trading_day(period_of(self._state.instruments[instrument]))
 
-    def check_trade(self, trade: Booking) -> None:
-        super().check_trade(trade)
-        if self._state.lives[trade.instrument].finished:  # a new calendar may have moved its last day
-            raise InvalidEvent("instrument", f"{trade.instrument} has cascaded or been settled in full")
-        self._check_listed(trade.instrument)
+    def check_tradable(self, instrument: str, day: date) -> None:
+        super().check_tradable(instrument, day)
+        if self._state.lives[instrument].finished:  # a new calendar may have moved its last day
+            raise InvalidEvent("instrument", f"{instrument} has cascaded or been settled in full")
+        self._check_listed(instrument)
 
     def _check_listed(self, name: str) -> None:
         contract, day = self._state.instruments[name], self.stored.closed + DAY

@@ -161,8 +161,7 @@ class Nasdaq(LotHouse):
         if series is None:
             self._spot_price(event)
         elif self.stored.prices.record(event, self.calendar) and event.price > 0:
-            for dependent in self._arrays.reprice([name]):
-                self.notices.refreshed(dependent)
+            self._requoted(name)
             return
         elif event.kind != "intraday" and day:
             life = state.lives[name]
@@ -179,6 +178,17 @@ class Nasdaq(LotHouse):
         for waiting in [*derived, series] if series else derived:
             self._days.advance(waiting)
         self.notices.doubt(self._arrays.reprice([name]))
+
+    def take_tick(self, instrument: str, price: Decimal, time: datetime) -> bool:
+        check_price(price)
+        if price <= 0 or not self.stored.prices.record_routine(instrument, price, time, self.calendar):
+            return False
+        self._requoted(instrument)
+        return True
+
+    def _requoted(self, name: str) -> None:
+        for dependent in self._arrays.reprice([name]):
+            self.notices.refreshed(dependent)
 
     def _volatility(self, event: Volatility) -> None:
         name, known = event.instrument, self._state.volatilities

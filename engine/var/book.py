@@ -43,7 +43,7 @@ class RiskBook:
         self._revaluation: Revaluation | None = None
         self._repriced: set[str] = set()
         self._is_all_repriced = False
-        self._is_on = bool(self._state.model or self._state.stresses)  # as of the last update
+        self.is_on = bool(self._state.model or self._state.stresses)  # as of the last update
 
     def set_model(self, event: VarModel) -> None:
         self._state.model, self._revaluation = event if event.enabled else None, None
@@ -72,8 +72,8 @@ class RiskBook:
 
     def update(self, moved: Iterable[tuple[str, str]]) -> None:
         """Publishes the figures that have changed, and touches accounts whose charge has."""
-        was_on, self._is_on = self._is_on, bool(self._state.model or self._state.stresses)
-        if not self._is_on:
+        was_on, self.is_on = self.is_on, bool(self._state.model or self._state.stresses)
+        if not self.is_on:
             if was_on:
                 self._switch_off()
             return

@@ -4,7 +4,8 @@ import gzip
 import json
 import re
 import zlib
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
+from struct import iter_unpack
 
 import msgspec
 import pytest
@@ -51,11 +52,22 @@ def leaves(value, path=()):
     elif isinstance(value, dict):
         for key, each in value.items():
             yield from leaves(each, (*path, key))
+    elif path[-1:] == ("positions",) and isinstance(value, list):
+        yield from leaves(lots_by_name(*value), path)
     elif isinstance(value, list):
         for each in value:
             yield from leaves(each, path)
     else:
         yield path, value
+
+
+def lots_by_name(accounts, instruments, prices, keys, quantities):
+    """Lots as format 2 packs them, in the nesting of format 1."""
+    nested, rows = {}, zip(iter_unpack("<4i", keys), iter_unpack("<q", quantities), strict=True)
+    for (account, instrument, day, price), (quantity,) in rows:
+        lots = nested.setdefault(accounts[account], {}).setdefault(instruments[instrument], {})
+        lots[date.fromordinal(day).isoformat(), prices[price]] = quantity
+    return nested
 
 
 def assert_nothing_lost(stored, written_again):
