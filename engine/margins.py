@@ -1,6 +1,5 @@
 """Margin updates as JSON, written many at a time: one tick can move thousands of accounts."""
 
-from collections.abc import Iterator
 from datetime import datetime
 
 import msgspec
@@ -8,76 +7,129 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import TypeAdapter
 
+from engine.arrays import grown, zeros
 from engine.house import House, Ints
-from engine.kernels import MATRIX, VECTOR, kernel
-from schemas.outputs import Level, MarginUpdate
+from engine.kernels import MATRIX, VECTOR, kernel, step
+from schemas.outputs import MarginUpdate
 
 Bytes = NDArray[np.uint8]
 
+_BYTES = "uint8[::1]"
 _TIME = TypeAdapter(datetime)
+_TEXTS = msgspec.msgpack.Decoder(list[bytes])
 _WIDEST_AMOUNT = 21
 _MINUS, _POINT, _ZERO = b"-.0"
+#: MessagePack's marks for a list and for bytes, and the size of a mark with the length that follows it.
+_LIST, _BINARY, _HEADER = 0xDD, 0xC6, 5
+#: Few enough that the kernel's buffer stays in the processor's cache.
+_ROWS_AT_ONCE = 256
+#: Where an account's own text lies in the pool: its names, then its warnings.
+_NAMES, _WARNINGS, _END = range(3)
 
 
-def opening(now: datetime) -> bytes:
-    return b'{"type":"margin_update","version":1,"time":' + _TIME.dump_json(now)
-
-
-def identity(margin: MarginUpdate) -> bytes:
-    names = {field: getattr(margin, field) for field in ("account", "member", "house", "currency")}
-    return b"," + msgspec.json.encode(names)[1:-1]
-
-
-def ending(level: Level, warnings: tuple[str, ...]) -> bytes:
-    return b"," + msgspec.json.encode({"level": level, "warnings": warnings})[1:]
-
-
-class AmountWriter:
-    """The middle of a house's updates: requirement, collateral, shortfall, components and live values."""
+class UpdateWriter:
+    """Writes the updates of one house's covered accounts, byte for byte as `encode` would."""
 
     def __init__(self, house: House) -> None:
-        amounts = {"requirement": "@", "collateral": "@", "shortfall": "@"}
         shape = {
-            **amounts,
+            "requirement": "@",
+            "collateral": "@",
+            "shortfall": "0.00",
             "components": dict.fromkeys(house.components, "@"),
             "live": dict.fromkeys(house.live, "@"),
+            "level": "@",
         }
-        pieces = (b"," + msgspec.json.encode(shape)[1:-1]).split(b"@")
-        self._glue = np.frombuffer(bytearray(b"".join(pieces)), np.uint8)
-        self._glue_ends = np.cumsum([len(piece) for piece in pieces], dtype=np.int64)
+        *between, last, after = (b"," + msgspec.json.encode(shape)[1:-1]).split(b"@")
+        pieces = [*between, last + b"ok" + after, last + b"warning" + after]
+        self._glue = _as_array(b"".join(pieces))
+        self._cuts = np.cumsum([0, *map(len, pieces)], dtype=np.int64)
+        self._pool, self._extents, self._unused = bytearray(), zeros(16, 3), 0
 
-    def write(self, amounts: Ints) -> Iterator[bytes]:
-        """One text for each row of cents."""
-        buffer, ends = _write(np.ascontiguousarray(amounts), self._glue, self._glue_ends)
-        text, cuts = buffer[: ends[-1]].tobytes(), ends.tolist()
-        return map(text.__getitem__, map(slice, cuts, cuts[1:]))
+    def describe(self, row: int, margin: MarginUpdate) -> None:
+        """From now on, the row's updates have the names and the warnings of `margin`."""
+        fields = {field: getattr(margin, field) for field in ("account", "member", "house", "currency")}
+        names = b"," + msgspec.json.encode(fields)[1:-1]
+        warnings = b"," + msgspec.json.encode({"warnings": margin.warnings})[1:]
+        self._extents, start = grown(self._extents, row + 1), len(self._pool)
+        self._unused += int(self._extents[row, _END] - self._extents[row, _NAMES])
+        self._pool += names + warnings
+        self._extents[row] = start, start + len(names), len(self._pool)
+        if 2 * self._unused > len(self._pool):
+            self._repack()
+
+    def write(self, now: datetime, rows: Ints, amounts: Ints, is_warned: Ints) -> list[bytes]:
+        """An update for each row. `amounts` is in cents: requirement, collateral and the house's columns."""
+        opening = _as_array(b'{"type":"margin_update","version":1,"time":' + _TIME.dump_json(now))
+        pool, extents = np.frombuffer(self._pool, np.uint8), self._extents[rows]
+        texts: list[bytes] = []
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            part = slice(start, start + _ROWS_AT_ONCE)
+            figures = extents[part], amounts[part], is_warned[part]
+            texts += _TEXTS.decode(_write(opening, self._glue, self._cuts, pool, *figures).data)
+        return texts
+
+    def _repack(self) -> None:
+        starts, ends = self._extents[:, _NAMES], self._extents[:, _END]
+        self._pool = bytearray().join(map(self._pool.__getitem__, map(slice, starts.tolist(), ends.tolist())))
+        self._extents += ((ends - starts).cumsum() - ends)[:, np.newaxis]
+        self._unused = 0
 
 
-@kernel(MATRIX, "uint8[::1]", VECTOR)
-def _write(amounts: Ints, glue: Bytes, glue_ends: Ints) -> tuple[Bytes, Ints]:
+def _as_array(text: bytes) -> Bytes:
+    return np.frombuffer(bytearray(text), np.uint8)
+
+
+@step
+def _put(text: Bytes, place: int, source: Bytes, start: int, end: int) -> int:
+    """Unsigned indexes need no test for a negative one, so the copy is compiled to vector moves."""
+    for each in range(end - start):
+        text[np.uint64(place + each)] = source[np.uint64(start + each)]
+    return place + end - start
+
+
+@step
+def _put_header(text: Bytes, place: int, mark: int, length: int) -> None:
+    text[place] = mark
+    for each in range(1, _HEADER):
+        text[place + each] = (length >> 8 * (_HEADER - 1 - each)) & 0xFF
+
+
+@step
+def _put_amount(text: Bytes, place: int, cents: int) -> int:
+    text[place] = _MINUS  # a digit replaces it unless the amount is negative
+    place += cents < 0
+    width, limit = 4, 1000
+    while abs(cents) >= limit and width < _WIDEST_AMOUNT - 1:
+        width, limit = width + 1, limit * 10
+    rest, ten = np.uint64(abs(cents)), np.uint64(10)
+    for digit in range(width):
+        if digit == 2:
+            text[np.uint64(place + width - 3)] = _POINT
+        else:
+            text[np.uint64(place + width - 1 - digit)] = np.uint64(_ZERO) + rest % ten
+            rest //= ten
+    return place + width
+
+
+@kernel(_BYTES, _BYTES, VECTOR, _BYTES, MATRIX, MATRIX, VECTOR)
+def _write(
+    opening: Bytes, glue: Bytes, cuts: Ints, pool: Bytes, extents: Ints, amounts: Ints, is_warned: Ints
+) -> Bytes:
+    """The updates as a MessagePack list, which is the quickest way to a `bytes` object for each."""
     rows, columns = amounts.shape
-    text = np.empty(rows * (len(glue) + columns * _WIDEST_AMOUNT), np.uint8)
-    ends, place = np.zeros(rows + 1, np.int64), 0
+    room = rows * (_HEADER + len(opening) + len(glue) + columns * _WIDEST_AMOUNT)
+    text = np.empty(_HEADER + room + (extents[:, _END] - extents[:, _NAMES]).sum(), np.uint8)
+    _put_header(text, 0, _LIST, rows)
+    start = _HEADER
     for row in range(rows):
-        for column in range(columns + 1):
-            for each in range(glue_ends[column - 1] if column else 0, glue_ends[column]):
-                text[place] = glue[each]
-                place += 1
-            if column == columns:
-                break
-            if amounts[row, column] < 0:
-                text[place] = _MINUS
-                place += 1
-            rest, width = abs(amounts[row, column]), 4
-            larger = rest // 1000
-            while larger:
-                larger, width = larger // 10, width + 1
-            for digit in range(width):
-                if digit == 2:
-                    text[place + width - 3] = _POINT
-                else:
-                    text[place + width - 1 - digit] = _ZERO + rest % 10
-                    rest //= 10
-            place += width
-        ends[row + 1] = place
-    return text, ends
+        place = _put(text, start + _HEADER, opening, 0, len(opening))
+        place = _put(text, place, pool, extents[row, _NAMES], extents[row, _WARNINGS])
+        for column in range(columns):
+            place = _put(text, place, glue, cuts[column], cuts[column + 1])
+            place = _put_amount(text, place, amounts[row, column])
+        level = columns + is_warned[row]
+        place = _put(text, place, glue, cuts[level], cuts[level + 1])
+        place = _put(text, place, pool, extents[row, _WARNINGS], extents[row, _END])
+        _put_header(text, start, _BINARY, place - start - _HEADER)
+        start = place
+    return text[:start]

@@ -1,16 +1,12 @@
 """Turns what a batch touched into settlements, margin updates and calls."""
 
-import math
 from datetime import datetime
 from decimal import Decimal
 
-import numpy as np
-
-from engine import calls, margins
-from engine.arrays import grown, zeros
+from engine import calls
+from engine.board import Board
 from engine.figure import Figure, total
-from engine.house import OUT_OF_RANGE, House, Ints
-from engine.margins import AmountWriter
+from engine.house import OUT_OF_RANGE, House
 from engine.money import ZERO, from_cents, nearest
 from engine.shard import Shard
 from engine.state import AccountState
@@ -23,40 +19,13 @@ from schemas.policies import CallTerms
 DEFAULT_TERMS = CallTerms()
 RISK_ADD_ON = "risk_add_on"
 
-#: An account on a board: whether only its margins can have moved, its collateral, and its warning level.
-IS_QUIET, COLLATERAL, WARN_FROM = range(3)
-
-
-class _Board:
-    """What was last published for a house's accounts, in cents, so that most updates need no model."""
-
-    def __init__(self, house: House) -> None:
-        self.writer = AmountWriter(house)
-        self.shown, self.accounts = zeros(16, len(house.components) + len(house.live)), zeros(16, 3)
-        self.frames: dict[int, tuple[AccountState, str, bytes, tuple[bytes, bytes]]] = {}
-
-    def fit(self, rows: int) -> None:
-        self.shown, self.accounts = grown(self.shown, rows), grown(self.accounts, rows)
-
-    def note(self, row: int, account: AccountState, margin: MarginUpdate, terms: CallTerms) -> None:
-        collateral = nearest(margin.collateral, 100)
-        warn_from = (
-            max(1, math.ceil(terms.warning_level * collateral)) if terms.warning_level else OUT_OF_RANGE
-        )
-        is_quiet = not (margin.shortfall or account.calls.open) and collateral < OUT_OF_RANGE
-        is_quiet = is_quiet and account.risk_charge is None
-        self.accounts[row] = is_quiet, min(collateral, OUT_OF_RANGE), min(warn_from, OUT_OF_RANGE)
-        if is_quiet:
-            endings = margins.ending("ok", margin.warnings), margins.ending("warning", margin.warnings)
-            self.frames[row] = account, margin.account, margins.identity(margin), endings
-
 
 class Publisher:
     def __init__(self, shard: Shard, risk: RiskBook) -> None:
         self._risk = risk
         self._shard = shard
         self._state = shard.state
-        self._boards: dict[str, _Board] = {}
+        self.boards: dict[str, Board] = {}
         self.timers: Timers[str] = Timers()
 
     def publish(self) -> None:
@@ -93,50 +62,27 @@ class Publisher:
         rows, amounts = house.take_margins()
         if not len(rows):
             return
-        board = self._boards.get(house.name) or self._boards.setdefault(house.name, _Board(house))
-        board.fit(len(house.accounts))
-        board.accounts[[*attended, *(house.rows[name] for name in doubted)], IS_QUIET] = 0
-        now, accounts = house.calendar.local(self._shard.context.now), board.accounts[rows]
-        requirements = np.maximum(0, amounts[:, : len(house.components)].sum(axis=1))
-        fits = abs(amounts).max(axis=1) < OUT_OF_RANGE
-        is_quiet = fits & (accounts[:, IS_QUIET] == 1) & (requirements <= accounts[:, COLLATERAL])
-        moved = is_quiet & (amounts != board.shown[rows]).any(axis=1)
-        board.shown[rows] = amounts
-        together = self._update_together(board, rows[moved], requirements[moved], amounts[moved], now)
+        board = self.boards.get(house.name) or self.boards.setdefault(house.name, Board(house))
+        now, done = house.calendar.local(self._shard.context.now), 0
+        together, others = board.update(
+            rows, amounts, attended.union(map(house.rows.__getitem__, doubted)), now
+        )
         # Outputs go in order of account, whichever way each was made: that may differ after a restore.
-        places, done = np.flatnonzero(~is_quiet), 0
-        for place, before in zip(places.tolist(), moved.cumsum()[places].tolist(), strict=True):
+        for place, before in others.tolist():
             self._shard.outputs += together[done:before]
             name, done = house.accounts[row := int(rows[place])], before
-            exact = amounts[place].tolist() if fits[place] else _readable_columns(house, name)
-            self._publish_one(house, board, row, exact, name in doubted, now)
+            columns = amounts[place].tolist()
+            if max(map(abs, columns)) >= OUT_OF_RANGE:
+                columns = _readable_columns(house, name)
+            self._publish_one(house, board, row, columns, name in doubted, now)
         self._shard.outputs += together[done:]
 
-    def _update_together(
-        self, board: _Board, rows: Ints, requirements: Ints, amounts: Ints, now: datetime
-    ) -> list[Margin]:
-        if not len(rows):
-            return []
-        accounts, opening, updates = board.accounts[rows], margins.opening(now), []
-        texts = board.writer.write(
-            np.column_stack([requirements, accounts[:, COLLATERAL], 0 * rows, amounts])
-        )
-        warned = (requirements >= accounts[:, WARN_FROM]).tolist()
-        for row, text, is_warned in zip(rows.tolist(), texts, warned, strict=True):
-            account, name, identity, endings = board.frames[row]
-            account.published = margin = Margin(name, b"".join((opening, identity, text, endings[is_warned])))
-            updates.append(margin)
-        return updates
-
     def _publish_one(
-        self, house: House, board: _Board, row: int, columns: list[int], is_doubted: bool, now: datetime
+        self, house: House, board: Board, row: int, columns: list[int], is_doubted: bool, now: datetime
     ) -> None:
         account = self._state.accounts[house.accounts[row]]
         terms: CallTerms = account.policy or self._state.policies.get(house.name) or DEFAULT_TERMS
-        if account.published is None or is_doubted:
-            warnings = self._warnings(house, account)
-        else:
-            warnings = account.published.model.warnings
+        warnings = self._warnings(house, account) if is_doubted else board.warnings[row]
         margin = self._update(account, _margin(house, account, columns, warnings, terms, now))
         if margin.shortfall or account.calls.open:
             review = calls.Review(account.calls, margin, terms, house.calendar, now)

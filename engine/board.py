@@ -1,0 +1,109 @@
+"""What was last published for a house's accounts, in cents, so that most updates need no model."""
+
+import math
+from collections.abc import Iterable
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.arrays import Index, grown, zeros
+from engine.house import OUT_OF_RANGE, House, Ints
+from engine.kernels import INT, MATRIX, VECTOR, kernel
+from engine.margins import UpdateWriter
+from engine.money import nearest
+from engine.state import AccountState
+from schemas.outputs import Margin, MarginUpdate
+from schemas.policies import CallTerms
+
+#: The columns of `Board.figures`. A quiet account is covered, and only its margins can have moved since.
+#: Amounts stop at `OUT_OF_RANGE`. `WARN_FROM` is the least requirement at which the level is `warning`.
+IS_QUIET, REQUIREMENT, COLLATERAL, WARN_FROM, CURRENCY = range(5)
+
+
+class Board:
+    """Arrays and lists are by the house's rows. A row is filled when its account is first noted."""
+
+    def __init__(self, house: House) -> None:
+        self._house = house
+        self._writer = UpdateWriter(house)
+        self._shown = zeros(16, len(house.components) + len(house.live))
+        self._members: list[str] = []
+        self.accounts: list[AccountState] = []
+        self.warnings: list[tuple[str, ...]] = []
+        self.currencies: Index[str] = Index()
+        self.figures = zeros(16, 5)
+
+    def note(self, row: int, account: AccountState, margin: MarginUpdate, terms: CallTerms) -> None:
+        """Takes the update that stands for an account which was published by itself."""
+        if row == len(self.accounts):
+            self.accounts.append(account)
+            self._members.append("")
+            self.warnings.append(())
+        if (margin.member, margin.warnings) != (self._members[row], self.warnings[row]):
+            self._members[row], self.warnings[row] = margin.member, margin.warnings
+            self._writer.describe(row, margin)
+        collateral, level = nearest(margin.collateral, 100), terms.warning_level
+        is_covered = not (margin.shortfall or account.calls.open)
+        self.figures[row] = (
+            is_covered and collateral < OUT_OF_RANGE and account.risk_charge is None,
+            min(nearest(margin.requirement, 100), OUT_OF_RANGE),
+            min(collateral, OUT_OF_RANGE),
+            min(max(1, math.ceil(level * collateral)), OUT_OF_RANGE) if level else OUT_OF_RANGE,
+            self.currencies(margin.currency),
+        )
+
+    def update(
+        self, rows: Ints, amounts: Ints, with_news: Iterable[int], now: datetime
+    ) -> tuple[list[Margin], Ints]:
+        """Takes a house's margins, and publishes those of quiet accounts that have moved.
+
+        Every other account is left to the caller, who must `note` it. For each, the matrix has its place
+        in `rows` and the number of updates that come before it.
+        """
+        count = len(self._house.accounts)
+        self._shown, self.figures = grown(self._shown, count), grown(self.figures, count)
+        self.figures[list(with_news), IS_QUIET] = 0
+        moved, figures, is_warned, others = _sort_out(
+            _contiguous(rows), _contiguous(amounts), len(self._house.components), self._shown, self.figures
+        )
+        if not len(moved):
+            return [], others
+        names, accounts, updates = self._house.accounts, self.accounts, []
+        for row, text in zip(moved.tolist(), self._writer.write(now, moved, figures, is_warned), strict=True):
+            accounts[row].published = update = Margin(names[row], text)
+            updates.append(update)
+        return updates, others
+
+
+def _contiguous(array: NDArray[np.integer]) -> Ints:
+    return np.ascontiguousarray(array, np.int64)
+
+
+@kernel(VECTOR, MATRIX, INT, MATRIX, MATRIX)
+def _sort_out(
+    rows: Ints, amounts: Ints, components: int, shown: Ints, figures: Ints
+) -> tuple[Ints, Ints, Ints, Ints]:
+    """The quiet rows that moved, what `UpdateWriter.write` needs of them, and the places of the rest."""
+    size, columns = amounts.shape
+    moved, is_warned = np.empty(size, np.int64), np.empty(size, np.int64)
+    written, others = np.empty((size, 2 + columns), np.int64), np.empty((size, 2), np.int64)
+    count = other_count = 0
+    for place in range(size):
+        row, requirement, fits, has_moved = rows[place], 0, True, False
+        for column in range(columns):
+            amount = amounts[place, column]
+            requirement += amount if column < components else 0
+            fits &= abs(amount) < OUT_OF_RANGE
+            has_moved |= amount != shown[row, column]
+            shown[row, column] = written[count, 2 + column] = amount
+        requirement = max(0, requirement)
+        if not (fits and figures[row, IS_QUIET] and requirement <= figures[row, COLLATERAL]):
+            others[other_count, 0], others[other_count, 1] = place, count
+            other_count += 1
+        elif has_moved:
+            figures[row, REQUIREMENT] = written[count, 0] = requirement
+            written[count, 1] = figures[row, COLLATERAL]
+            moved[count], is_warned[count] = row, requirement >= figures[row, WARN_FROM]
+            count += 1
+    return moved[:count], written[:count], is_warned[:count], others[:other_count]
