@@ -1,90 +1,112 @@
 """Keeping one shard's part of the Redis cache, and its checkpoint, up to date.
 
-Each write is one script that first checks the shard's status key. A higher epoch there fences the writer.
-A stamp other than the one it last wrote means that Redis was wiped or rolled back, and all is rewritten.
-The log is the truth, so trouble with Redis never holds up an output.
+The log is the truth, so neither trouble with Redis nor its pace holds up an output. Under load, changes are
+held and only the latest of each is written. If Redis was wiped or rolled back, all is rewritten.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from decimal import Decimal
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from itertools import chain, filterfalse
 from typing import Any, cast
 
-import msgspec
 import structlog
 from redis import Redis, RedisError
 
 from consumers.cache import Keys
-from consumers.errors import FencedError, ServiceError
+from consumers.cache_link import Command, Link, Packer, command
+from consumers.errors import ServiceError
 from consumers.formats import Progress, ShardSnapshot, pack, time_to_text, unpack
 from consumers.metrics import Metrics
 from consumers.settings import Settings
 from consumers.timing import SYSTEM_CLOCKS, Clocks, Interval
 from engine import Engine
 from schemas.codec import encode
-from schemas.outputs import Margin, MarginCall, Output
+from schemas.outputs import MarginCall
 
-Command = list[str]
-
-_FIELDS_PER_COMMAND = 1000  # Lua passes at most 8,000 arguments
-_ACCOUNTS_PER_SCRIPT = 200  # a rewrite must not block Redis for long
-_WRITE = """#!lua
-local lineage, epoch, expected_stamp, stamp = ARGV[1], ARGV[2], ARGV[3], ARGV[4]
-local held = redis.call('HMGET', KEYS[1], 'lineage', 'epoch', 'stamp')
-if held[1] == lineage and tonumber(held[2]) > tonumber(epoch) then return 'fenced' end
-if expected_stamp ~= '' and held[3] ~= expected_stamp then return 'lost' end
-for _, command in ipairs(cmsgpack.unpack(ARGV[5])) do redis.call(unpack(command)) end
-if ARGV[6] ~= '' then redis.call('SET', KEYS[2], ARGV[6]) end
-redis.call('HSET', KEYS[1], 'lineage', lineage, 'epoch', epoch, 'stamp', stamp)
-return 'written'
-"""
+_ACCOUNTS_PER_REWRITE = 200  # a rewrite must not block Redis for long
+_REST_PER_SECOND_OF_WRITING = 20
+_LULL_SECONDS = 0.1  # with no news for so long, the load has passed and nothing is gained by holding on
+_ANSWER_POLL_SECONDS = 0.005
 
 logger = structlog.get_logger()
 
 
-class _WritesLostError(RedisError):
-    """Redis no longer holds what this writer last wrote."""
-
-
 class ShardCache:
-    """The cache as one worker writes it. Its first update rewrites the whole shard."""
+    """The cache as one worker writes it. Its first update rewrites the whole shard.
+
+    Every method that takes an engine needs it to be at `progress`, and that to be committed.
+    With `in_background`, a thread waits for Redis, one write at a time, and a later call raises its errors.
+    """
 
     def __init__(
-        self, shard: int, redis: Redis, settings: Settings, metrics: Metrics, clocks: Clocks = SYSTEM_CLOCKS
+        self,
+        shard: int,
+        redis: Redis,
+        settings: Settings,
+        metrics: Metrics,
+        clocks: Clocks = SYSTEM_CLOCKS,
+        *,
+        in_background: bool = False,
     ) -> None:
         self._shard = shard
         self._shards = settings.shards
+        self._longest_rest = settings.cache_lag_seconds
         self._redis = redis
         self._keys = Keys(settings.prefix)
-        self._script = redis.register_script(_WRITE)
+        self._link = Link(shard, redis, self._keys.status(shard))
+        self._packer = Packer(self._keys.positions(""))
         self._metrics = metrics
         self._clocks = clocks
+        self._sender = ThreadPoolExecutor(1, f"cache-{shard}") if in_background else None
+        self._sending: Future[None] | None = None
         self._heartbeat = Interval(1, clocks)
-        self._writes = 0
-        self._stamp = ""  # empty while what Redis holds is unknown
+        self._rested_at = 0.0
+        self._is_whole = False  # whether Redis is known to lack only what is held or being sent
         self._is_failing = False
         self._listed: set[str] = set()  # the accounts that Redis has under this shard
+        self._margins: dict[str, bytes] = {}
+        self._calls: dict[str, MarginCall] = {}
+        self._last_held_at: float | None = None
 
-    def update(
-        self, engine: Engine, progress: Progress, published: Sequence[tuple[Output | Margin, bytes]]
-    ) -> None:
-        """Show the engine's committed state. `published` is the new outputs, each with its JSON."""
-        positions = engine.take_position_changes()
-        if self._is_failing and not self._heartbeat.is_due:
+    def hold(self, margins: Iterable[tuple[str, bytes]], calls: Iterable[MarginCall]) -> None:
+        """Take a commit's margin updates, as account and JSON, and its steps of calls, for `update`."""
+        self._margins.update(margins)
+        for call in calls:
+            if call.open or call.status != "acknowledged":  # an old call's says nothing of the open one
+                self._calls[call.account] = call
+        self._last_held_at = self._clocks.monotonic()
+
+    def patience(self, seconds: float) -> float:
+        """How long, up to `seconds`, the worker may wait before it calls `update` again."""
+        if self._last_held_at is None:
+            return seconds
+        if self._sending:
+            return min(seconds, _ANSWER_POLL_SECONDS)
+        due = min(self._rested_at, self._last_held_at + _LULL_SECONDS)
+        return max(0, min(seconds, due - self._clocks.monotonic()))
+
+    def update(self, engine: Engine, progress: Progress) -> None:
+        """Write what is held, if that is due. Each second, renew the status and so notice a wiped Redis."""
+        if self._sending and not self._sending.done():
             return
-        try:
-            if self._stamp:
-                self._write(progress, [*self._changes(positions, published), self._status(engine, progress)])
-            else:
-                self._rewrite(engine, progress)
-            self._is_failing = False
-        except RedisError as error:
-            self._note_failure(error)
-        self._heartbeat.restart()
+        self._await_answer()
+        if not self._is_whole:
+            self._mend(engine, progress)
+        elif self._heartbeat.is_due if self._last_held_at is None else not self.patience(_LULL_SECONDS):
+            self._write_held(engine, progress)
 
-    def keep_alive(self, engine: Engine, progress: Progress) -> None:
-        """While nothing happens, renew the status and notice a wiped Redis."""
-        if self._heartbeat.is_due:
-            self.update(engine, progress, [])
+    def flush(self, engine: Engine, progress: Progress) -> None:
+        """Write what is held, due or not, and wait for the answer."""
+        self._await_answer()
+        if self._is_whole and self._last_held_at is not None:
+            self._write_held(engine, progress)
+            self._await_answer()
+
+    def close(self) -> None:
+        """What is still held is dropped: the next owner rewrites it."""
+        if self._sender:
+            self._sender.shutdown()
 
     def read_checkpoint(self) -> ShardSnapshot | None:
         """The stored checkpoint, if Redis has a readable one."""
@@ -100,26 +122,65 @@ class ShardCache:
 
     def write_checkpoint(self, checkpoint: ShardSnapshot) -> None:
         """Store the engine's state at committed progress."""
-        if self._stamp:
-            try:
-                self._write(checkpoint.progress, [], pack(checkpoint))
-            except RedisError as error:
-                self._note_failure(error)
+        storing = command("SET", self._keys.checkpoint(self._shard), pack(checkpoint))
+        self._await_answer()
+        if self._is_whole:
+            self._send(checkpoint.progress, [storing], self._clocks.monotonic())
+
+    def _write_held(self, engine: Engine, progress: Progress) -> None:
+        started = self._clocks.monotonic()
+        changes = self._changes(self._margins, self._calls.values(), engine.take_position_texts())
+        self._drop_held()
+        self._heartbeat.restart()
+        self._send(progress, [*changes, self._status(engine, progress)], started)
+
+    def _drop_held(self) -> None:
+        self._margins, self._calls, self._last_held_at = {}, {}, None
+
+    def _send(self, progress: Progress, commands: list[Command], started: float) -> None:
+        def write() -> None:
+            self._link.write(progress, commands)
+            seconds = self._clocks.monotonic() - started
+            self._rested_at = started + min(self._longest_rest, seconds * (1 + _REST_PER_SECOND_OF_WRITING))
+
+        if self._sender:
+            self._sending = self._sender.submit(write)
+        else:
+            with self._surviving_failure():
+                write()
+
+    def _await_answer(self) -> None:
+        sending, self._sending = self._sending, None
+        if sending:
+            with self._surviving_failure():
+                sending.result()
+
+    def _mend(self, engine: Engine, progress: Progress) -> None:
+        """A rewrite covers all that is held. While Redis fails, one is tried each second."""
+        engine.take_position_texts()
+        self._drop_held()
+        if not self._is_failing or self._heartbeat.is_due:
+            with self._surviving_failure():
+                self._rewrite(engine, progress)
+                self._is_whole, self._is_failing = True, False
+                self._heartbeat.restart()
 
     def _rewrite(self, engine: Engine, progress: Progress) -> None:
-        keys, accounts = self._keys, engine.accounts()
+        link, accounts = self._link, engine.accounts()
         self._listed.clear()
-        self._write(progress, [["HSET", keys.status(self._shard), "complete", "0"]])
+        link.start_afresh()
+        link.write(progress, [command("HSET", self._keys.status(self._shard), "complete", "0")])
         calls = {call.account: call for call in engine.open_calls()}
-        for group in _groups(sorted(self._cached_accounts().difference(accounts)), _ACCOUNTS_PER_SCRIPT):
-            self._write(progress, self._forget(group))
-        for group in _groups(accounts, _ACCOUNTS_PER_SCRIPT):
-            outputs: list[Output] = [engine.margin(account) for account in group]
-            outputs += [calls[account] for account in group if account in calls]
-            positions = {account: engine.positions(account) for account in group}
-            changes = self._changes(positions, [(output, encode(output)) for output in outputs])
-            self._write(progress, [*self._forget(group), *changes])
-        self._write(progress, [self._status(engine, progress)])
+        for group in _groups(sorted(self._cached_accounts().difference(accounts))):
+            link.write(progress, self._forget(group))
+        for group in _groups(accounts):
+            changes = self._changes(
+                {account: encode(engine.margin(account)) for account in group},
+                [calls[account] for account in group if account in calls],
+                [(account, _position_texts(engine, account)) for account in group],
+            )
+            link.write(progress, [*self._forget(group), *changes])
+        link.write(progress, [self._status(engine, progress)])
 
     def _cached_accounts(self) -> set[str]:
         """The accounts that Redis has under this shard, or under one that does not exist."""
@@ -129,30 +190,29 @@ class ShardCache:
 
     def _forget(self, accounts: Sequence[str]) -> list[Command]:
         keys = self._keys
-        by_account = [["HDEL", key, *accounts] for key in (keys.margins, keys.calls, keys.accounts)]
-        return [["DEL", *map(keys.positions, accounts)], *by_account]
+        by_account = [command("HDEL", key, *accounts) for key in (keys.margins, keys.calls, keys.accounts)]
+        return [command("DEL", *map(keys.positions, accounts)), *by_account]
 
     def _changes(
         self,
-        positions: Mapping[str, Mapping[str, Decimal]],
-        published: Iterable[tuple[Output | Margin, bytes]],
+        margins: Mapping[str, bytes],
+        calls: Iterable[MarginCall],
+        positions: Iterable[tuple[str, Sequence[str]]],
     ) -> list[Command]:
-        margins: dict[str, str] = {}
-        commands: list[Command] = []
-        for output, raw in published:
-            if output.topic == Margin.topic:
-                margins[output.key] = raw.decode()
-            elif isinstance(output, MarginCall) and output.open:
-                commands.append(["HSET", self._keys.calls, output.account, raw.decode()])
-            elif isinstance(output, MarginCall):
-                commands.append(["HDEL", self._keys.calls, output.account])
-        commands += _set_fields(self._keys.margins, margins)
-        unlisted = margins.keys() - self._listed
+        keys, packer = self._keys, self._packer
+        unlisted = set(filterfalse(self._listed.__contains__, margins))
         self._listed |= unlisted
-        commands += _set_fields(self._keys.accounts, dict.fromkeys(unlisted, str(self._shard)))
-        for account, quantities in positions.items():
-            commands += _position_commands(self._keys.positions(account), quantities)
-        return commands
+        return [
+            *(
+                command("HSET", keys.calls, call.account, encode(call))
+                if call.open
+                else command("HDEL", keys.calls, call.account)
+                for call in calls
+            ),
+            *packer.set_fields(keys.margins, margins),
+            *packer.set_fields(keys.accounts, dict.fromkeys(unlisted, b"%d" % self._shard)),
+            *packer.set_positions(positions),
+        ]
 
     def _status(self, engine: Engine, progress: Progress) -> Command:
         fields = {
@@ -167,48 +227,26 @@ class ShardCache:
             "cesm_mark": time_to_text(engine.cesm_mark) or "",
             "updated_at": self._clocks.now().isoformat(),
         }
-        return [
-            "HSET",
-            self._keys.status(self._shard),
-            *(str(part) for pair in fields.items() for part in pair),
-        ]
+        return command("HSET", self._keys.status(self._shard), *map(str, chain(*fields.items())))
 
-    def _write(self, progress: Progress, commands: Sequence[Command], checkpoint: bytes = b"") -> None:
-        self._writes += 1
-        stamp = f"{progress.lineage}-{progress.epoch}-{self._writes}"
-        keys = [self._keys.status(self._shard), self._keys.checkpoint(self._shard)]
-        fence: list[str | int | bytes] = [progress.lineage, progress.epoch, self._stamp, stamp]
-        answer = self._script(keys, [*fence, msgspec.msgpack.encode(commands), checkpoint])
-        if answer == b"fenced":
-            raise FencedError(f"a later owner of shard {self._shard} has written to Redis")
-        if answer == b"lost":
-            raise _WritesLostError("it was wiped or rolled back")
-        self._stamp = stamp
-
-    def _note_failure(self, error: RedisError) -> None:
-        if not self._is_failing:
-            logger.warning("Redis is out of date and will be rewritten", shard=self._shard, cause=str(error))
-        self._metrics.cache_failures.inc()
-        self._stamp, self._is_failing = "", True
+    @contextmanager
+    def _surviving_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except RedisError as error:
+            if not self._is_failing:
+                logger.warning(
+                    "Redis is out of date and will be rewritten", shard=self._shard, cause=str(error)
+                )
+            self._metrics.cache_failures.inc()
+            self._is_whole, self._is_failing = False, True
+            self._heartbeat.restart()
 
 
-def _position_commands(key: str, quantities: Mapping[str, Decimal]) -> list[Command]:
-    commands, setting = [], ["HSET", key]
-    for name, held in quantities.items():
-        if not held:
-            commands.append(["HDEL", key, name])
-            continue
-        setting += name, f"{held:f}"
-        if len(setting) > 2 * _FIELDS_PER_COMMAND:
-            commands.append(setting)
-            setting = ["HSET", key]
-    return [*commands, setting] if len(setting) > 2 else commands
+def _position_texts(engine: Engine, account: str) -> list[str]:
+    return [text for name, net in engine.positions(account).items() for text in (name, f"{net:f}")]
 
 
-def _set_fields(key: str, fields: Mapping[str, str]) -> Iterator[Command]:
-    flat = [part for pair in fields.items() for part in pair]
-    return (["HSET", key, *group] for group in _groups(flat, 2 * _FIELDS_PER_COMMAND))
-
-
-def _groups(items: Sequence[str], size: int) -> Iterator[Sequence[str]]:
-    return (items[start : start + size] for start in range(0, len(items), size))
+def _groups(accounts: Sequence[str]) -> Iterator[Sequence[str]]:
+    size = _ACCOUNTS_PER_REWRITE
+    return (accounts[start : start + size] for start in range(0, len(accounts), size))

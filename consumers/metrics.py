@@ -13,7 +13,7 @@ from prometheus_client.registry import Collector
 from engine import Engine
 from engine.summary import BANDS, WARNING_KINDS, HouseSummary
 from schemas.events import TOPICS
-from schemas.outputs import CallStatus, MarginCall, RawOutput
+from schemas.outputs import CallStatus, Margin, MarginCall, Output, RawOutput
 
 _SECONDS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 120)
 
@@ -103,11 +103,12 @@ class Metrics:
         self._clock.clear()
         self._written.clear()
 
-    def observe_outputs(self, outputs: Sequence[RawOutput]) -> None:
+    def observe_outputs(self, margin_count: int, others: Sequence[Output]) -> None:
         """Count a worker's committed outputs."""
-        for topic, count in collections.Counter(output.topic for output in outputs).items():
+        self.outputs.labels(Margin.topic).inc(margin_count)
+        for topic, count in collections.Counter(output.topic for output in others).items():
             self.outputs.labels(topic).inc(count)
-        for output in outputs:
+        for output in others:
             if type(output) is MarginCall:
                 self.calls.labels(output.status).inc()
 

@@ -177,7 +177,7 @@ class Service:
         return Sequencer(self._backend.log, self.settings, self.metrics, is_paced=True)
 
     def _open_worker(self, shard: int) -> Task:
-        cache = ShardCache(shard, self._backend.redis, self.settings, self.metrics)
+        cache = ShardCache(shard, self._backend.redis, self.settings, self.metrics, in_background=True)
         return ShardWorker(shard, self._backend.log, cache, self.settings, self.metrics)
 
     def _keep_redis_running(self) -> None:

@@ -81,6 +81,7 @@ class Settings(BaseSettings):
     batch_wait_seconds: float = Field(default=1, ge=0)
     tick_seconds: float = Field(default=1, gt=0)
     merge_wait_seconds: float = Field(default=5, ge=0)
+    cache_lag_seconds: float = Field(default=0.5, ge=0, le=1)
     checkpoint_seconds: float = Field(default=30, ge=0)
     snapshot_seconds: float = Field(default=300, ge=0)
     retention_days: float = Field(default=30, gt=0, le=36500)

@@ -1,13 +1,15 @@
 """The worker of one shard: applies the journal to the engine and publishes what comes out.
 
-The order of a step: apply; commit outputs and progress in one transaction; update Redis; checkpoint.
-Redis therefore never shows what is not committed. After any error the object is spent: a new one recovers.
+The order of a step: apply; commit outputs and progress in one transaction; when due, update Redis and
+checkpoint. Redis therefore never shows what is not committed. After any error the object is spent: a new one
+recovers.
 """
 
 import uuid
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from itertools import repeat
 
 from msgspec.structs import replace
 
@@ -24,10 +26,38 @@ from consumers.timing import SYSTEM_CLOCKS, Clocks, Interval
 from consumers.topics import JOURNAL, SHARD_PROGRESS, SHARD_SNAPSHOTS
 from engine.summary import summarise
 from schemas.codec import encode
-from schemas.outputs import MarginCall, RawOutput
+from schemas.outputs import Margin, MarginCall, Output, RawOutput
 
 _RECORDS_PER_POLL = 64
 _SUMMARY_SECONDS = 2
+
+
+class _Outputs:
+    """One commit's outputs. Nearly all are margin updates, which are kept as two columns."""
+
+    def __init__(self) -> None:
+        self.accounts: list[str] = []
+        self.margins: list[bytes] = []
+        self.others: list[Output] = []
+
+    def add(self, outputs: list[RawOutput]) -> int:
+        """Returns how many of them ask a member for money."""
+        accounts, margins, demands = self.accounts, self.margins, 0
+        for output in outputs:
+            if isinstance(output, Margin):
+                accounts.append(output.key)
+                margins.append(output.json)
+            else:
+                self.others.append(output)
+                demands += isinstance(output, MarginCall) and output.status in ("issued", "increased")
+        return demands
+
+    def messages(self) -> list[Message]:
+        """In order within each topic. `tuple.__new__` is `Message` without a call in Python for each."""
+        messages = [Message(output.topic, encode(output), key=output.key) for output in self.others]
+        fields = zip(repeat(Margin.topic), self.margins, repeat(None), self.accounts)
+        messages += map(tuple.__new__, repeat(Message), fields)
+        return messages
 
 
 class ShardWorker:
@@ -57,6 +87,7 @@ class ShardWorker:
         self._checkpoint_sequence = 0
         self._unapplied: deque[Record] = deque()
         with ExitStack() as resources:
+            resources.callback(cache.close)
             self._writer = resources.enter_context(closing(log.writer(f"shard-{shard}")))
             previous = committed_progress(log, shard) or Progress(uuid.uuid4().hex, epoch=0)
             # Only the unfenced writer can commit this, so no two workers ever hold the same epoch.
@@ -65,7 +96,7 @@ class ShardWorker:
                 self._engine = rebuild(log, shard, settings.shards, self._progress, cache.read_checkpoint())
             self._reader = resources.enter_context(closing(log.reader()))
             self._reader.follow(Partition(JOURNAL, shard), self._progress.offset)
-            cache.update(self._engine, self._progress, [])
+            cache.update(self._engine, self._progress)
             metrics.observe_shard(shard, self._engine, self._progress.sequence)
             self._summarise()
             self._resources = resources.pop_all()
@@ -74,11 +105,11 @@ class ShardWorker:
         """Publish the outputs of the next journal records, if there are any."""
         if not self._unapplied:
             with self._unless_superseded():
-                self._unapplied.extend(self._reader.poll(_RECORDS_PER_POLL, timeout_seconds))
+                records = self._reader.poll(_RECORDS_PER_POLL, self._cache.patience(timeout_seconds))
+            self._unapplied.extend(records)
         if self._unapplied:
             self._publish()
-        else:
-            self._cache.keep_alive(self._engine, self._progress)
+        self._cache.update(self._engine, self._progress)
         if self._summary_sequence != self._progress.sequence and (self._summary.is_due or self._was_empty):
             self._summarise()
         if self._snapshot.is_due:
@@ -102,6 +133,7 @@ class ShardWorker:
             for partition, end in ends.items():
                 self._log.trim(partition, end)
             self._retention.trim(now)
+        self._cache.flush(self._engine, self._progress)
         self._snapshot.restart()
 
     def close(self) -> None:
@@ -119,40 +151,38 @@ class ShardWorker:
 
     def _publish(self) -> None:
         outputs, progress, written_at, calls_caused_at = self._apply()
-        messages = [Message(output.topic, encode(output), key=output.key) for output in outputs]
-        self._commit(list(messages), progress)
-        self._metrics.observe_outputs(outputs)
+        self._commit(outputs.messages(), progress)
+        self._metrics.observe_outputs(len(outputs.accounts), outputs.others)
         now = self._clocks.now().timestamp()
         self._metrics.journal_delay_seconds.observe(max(0, now - written_at))
         for caused_at in calls_caused_at:
             self._metrics.event_to_call_seconds.observe(max(0, now - caused_at))
         self._metrics.observe_shard(self._shard, self._engine, progress.sequence)
-        published = [(output, message.value) for output, message in zip(outputs, messages, strict=True)]
-        self._cache.update(self._engine, progress, published)
+        calls = (output for output in outputs.others if type(output) is MarginCall)
+        self._cache.hold(zip(outputs.accounts, outputs.margins, strict=True), calls)
 
-    def _apply(self) -> tuple[list[RawOutput], Progress, float, list[float]]:
+    def _apply(self) -> tuple[_Outputs, Progress, float, list[float]]:
         """Apply a commit's worth of records.
 
         Returns their outputs, the progress, and the Unix times at which the oldest record, and the record
         behind each new or increased call, were sequenced.
         """
-        outputs: list[RawOutput] = []
+        outputs = _Outputs()
         calls_caused_at: list[float] = []
         progress, written_at, events = self._progress, [], 0
         while self._unapplied and events < self._batch_events:
             record = self._unapplied.popleft()
             content = read_record(record, progress.sequence)
             for batch in batches_of(content):
-                produced = self._engine.apply_raw(batch)
-                outputs += produced
-                calls_caused_at += [content.written_at] * _demands(produced)
+                demands = outputs.add(self._engine.apply_raw(batch))
+                calls_caused_at += [content.written_at] * demands
                 events += len(batch.entries)
             progress = replace(progress, offset=record.offset + 1, sequence=content.sequence)
             written_at.append(content.written_at)
         return outputs, progress, written_at[0], calls_caused_at
 
     def _summarise(self) -> None:
-        """Visits every account, so it waits for its interval, unless the gauges show no account yet."""
+        """Its cost grows with the accounts, so it waits for its interval, unless the gauges show none yet."""
         with self._summary.working():
             houses = summarise(self._engine)
         self._metrics.observe_accounts(self._shard, houses)
@@ -170,8 +200,3 @@ class ShardWorker:
             if self._progress.sequence > max(self._checkpoint_sequence, self._progress.snapshot_sequence):
                 self._cache.write_checkpoint(ShardSnapshot(self._progress, self._engine.snapshot()))
                 self._checkpoint_sequence = self._progress.sequence
-
-
-def _demands(outputs: list[RawOutput]) -> int:
-    """How many outputs ask a member for money. The exact type is tested, which is quicker than isinstance."""
-    return sum(type(output) is MarginCall and output.status in ("issued", "increased") for output in outputs)

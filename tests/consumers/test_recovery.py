@@ -44,8 +44,8 @@ class Rig:
 
     def __init__(self, settings, backend, client):
         self.settings, self.backend, self.client = settings, backend, client
-        self.now = OPENING
-        self.clocks = Clocks(lambda: self.now, lambda: self.now.timestamp())
+        self.now, self.seconds = OPENING, 0
+        self.clocks = Clocks(lambda: self.now, lambda: self.seconds)
         self.metrics = Metrics()
         self.tasks = []
         self.resources = ExitStack()
@@ -66,8 +66,12 @@ class Rig:
 
     def process(self, events=(), after_seconds=0):
         self.client.send(events)
-        self.now += timedelta(seconds=after_seconds)
+        self.advance(after_seconds)
         wait_for(self._step)
+
+    def advance(self, seconds):
+        self.now += timedelta(seconds=seconds)
+        self.seconds += max(0, seconds)
 
     def _step(self):
         for task in self.tasks:
@@ -126,7 +130,7 @@ def test_running_workers_notice_a_wiped_redis(rig):
     with pytest.raises(ServiceError, match="does not hold every shard"):
         rig.client.margins()
     for _ in range(2):
-        rig.now += timedelta(seconds=1)
+        rig.advance(1)
         for task in rig.tasks:
             task.step(0)
     assert_example_day(rig.client)
@@ -170,7 +174,7 @@ def test_former_owners_can_write_neither_log_nor_redis(rig):
         with pytest.raises(FencedError):
             wait_for(lambda former=former: former.step(0.05))
     with pytest.raises(FencedError):
-        rig.cache(0).update(Engine(0, 2), old_progress, [])
+        rig.cache(0).update(Engine(0, 2), old_progress)
     assert_example_day(rig.client)
     assert_outputs_are_those_of_the_journal(rig.client, rig.settings)
 

@@ -1,5 +1,8 @@
 """The log and Redis as one role sees them: a fault can strike at each step of its commit order."""
 
+from contextlib import contextmanager
+from types import SimpleNamespace
+
 from redis import ConnectionError as RedisConnectionError
 
 COMMITS = [
@@ -79,6 +82,27 @@ class _WatchedWriter(_Proxy):
         return "outputs" if self._target.transaction else "epoch"
 
 
+class _WatchedConnection(_Proxy):
+    """A fault `before` a write falls between the check of the fence and the transaction."""
+
+    _kind = None
+
+    def send_packed_command(self, pieces, **options):
+        (packed,) = pieces
+        if packed.startswith(b"*1\r\n$5\r\nMULTI"):
+            is_checkpoint, is_update = b":checkpoint:" in packed, b"updated_at" in packed
+            self._kind = "checkpoint" if is_checkpoint else "cache update" if is_update else "cache rewrite"
+            self._reach(f"{self._kind}, before")
+        self._target.send_packed_command(pieces, **options)
+
+    def read_response(self):
+        answer = self._target.read_response()
+        if self._kind and not isinstance(answer, bytes):
+            kind, self._kind = self._kind, None
+            self._reach(f"{kind}, after")
+        return answer
+
+
 class WatchedRedis(_Proxy):
     def __init__(self, target, reach, is_down):
         super().__init__(target, reach)
@@ -88,26 +112,16 @@ class WatchedRedis(_Proxy):
         self._check_connection()
         return self._target.get(key)
 
-    def register_script(self, source):
-        script = self._target.register_script(source)
+    @contextmanager
+    def client(self):
+        self._check_connection()
+        with self._target.client() as client:
+            connection = _WatchedConnection(client.connection, self._reach_while_up)
+            yield SimpleNamespace(connection=connection)
 
-        def write(keys, arguments):
-            commands, checkpoint = arguments[-2:]
-            kind = (
-                "checkpoint"
-                if checkpoint
-                else "cache update"
-                if b"updated_at" in commands
-                else "cache rewrite"
-            )
-            self._reach(f"{kind}, before")
-            self._check_connection()
-            answer = script(keys, arguments)
-            self._reach(f"{kind}, after")
-            self._check_connection()
-            return answer
-
-        return write
+    def _reach_while_up(self, point):
+        self._reach(point)
+        self._check_connection()
 
     def _check_connection(self):
         if self._is_down():
