@@ -7,17 +7,18 @@ held and only the latest of each is written. If Redis was wiped or rolled back, 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from itertools import chain, filterfalse
+from itertools import chain, filterfalse, islice
 from typing import Any, cast
 
 import structlog
 from redis import Redis, RedisError
 
 from consumers.cache import Keys
-from consumers.cache_link import Command, Link, Packer, command
+from consumers.cache_link import Link
 from consumers.errors import ServiceError
 from consumers.formats import Progress, ShardSnapshot, pack, time_to_text, unpack
 from consumers.metrics import Metrics
+from consumers.redis_wire import Command
 from consumers.settings import Settings
 from consumers.timing import SYSTEM_CLOCKS, Clocks, Interval
 from engine import Engine
@@ -25,6 +26,7 @@ from schemas.codec import encode
 from schemas.outputs import MarginCall
 
 _ACCOUNTS_PER_REWRITE = 200  # a rewrite must not block Redis for long
+_FIELDS_PER_COMMAND = 100  # a longer command outgrows the server's buffer and the processor's cache
 _REST_PER_SECOND_OF_WRITING = 20
 _LULL_SECONDS = 0.1  # with no news for so long, the load has passed and nothing is gained by holding on
 _ANSWER_POLL_SECONDS = 0.005
@@ -55,7 +57,6 @@ class ShardCache:
         self._redis = redis
         self._keys = Keys(settings.prefix)
         self._link = Link(shard, redis, self._keys.status(shard))
-        self._packer = Packer(self._keys.positions(""))
         self._metrics = metrics
         self._clocks = clocks
         self._sender = ThreadPoolExecutor(1, f"cache-{shard}") if in_background else None
@@ -122,7 +123,7 @@ class ShardCache:
 
     def write_checkpoint(self, checkpoint: ShardSnapshot) -> None:
         """Store the engine's state at committed progress."""
-        storing = command("SET", self._keys.checkpoint(self._shard), pack(checkpoint))
+        storing = ("SET", self._keys.checkpoint(self._shard), pack(checkpoint))
         self._await_answer()
         if self._is_whole:
             self._send(checkpoint.progress, [storing], self._clocks.monotonic())
@@ -169,7 +170,7 @@ class ShardCache:
         link, accounts = self._link, engine.accounts()
         self._listed.clear()
         link.start_afresh()
-        link.write(progress, [command("HSET", self._keys.status(self._shard), "complete", "0")])
+        link.write(progress, [("HSET", self._keys.status(self._shard), "complete", "0")])
         calls = {call.account: call for call in engine.open_calls()}
         for group in _groups(sorted(self._cached_accounts().difference(accounts))):
             link.write(progress, self._forget(group))
@@ -190,8 +191,8 @@ class ShardCache:
 
     def _forget(self, accounts: Sequence[str]) -> list[Command]:
         keys = self._keys
-        by_account = [command("HDEL", key, *accounts) for key in (keys.margins, keys.calls, keys.accounts)]
-        return [command("DEL", *map(keys.positions, accounts)), *by_account]
+        by_account = [("HDEL", key, *accounts) for key in (keys.margins, keys.calls, keys.accounts)]
+        return [("DEL", *map(keys.positions, accounts)), *by_account]
 
     def _changes(
         self,
@@ -199,19 +200,19 @@ class ShardCache:
         calls: Iterable[MarginCall],
         positions: Iterable[tuple[str, Sequence[str]]],
     ) -> list[Command]:
-        keys, packer = self._keys, self._packer
+        keys = self._keys
         unlisted = set(filterfalse(self._listed.__contains__, margins))
         self._listed |= unlisted
         return [
             *(
-                command("HSET", keys.calls, call.account, encode(call))
+                ("HSET", keys.calls, call.account, encode(call))
                 if call.open
-                else command("HDEL", keys.calls, call.account)
+                else ("HDEL", keys.calls, call.account)
                 for call in calls
             ),
-            *packer.set_fields(keys.margins, margins),
-            *packer.set_fields(keys.accounts, dict.fromkeys(unlisted, b"%d" % self._shard)),
-            *packer.set_positions(positions),
+            *_set_fields(keys.margins, margins),
+            *_set_fields(keys.accounts, dict.fromkeys(unlisted, b"%d" % self._shard)),
+            *_set_positions(keys.positions(""), positions),
         ]
 
     def _status(self, engine: Engine, progress: Progress) -> Command:
@@ -227,7 +228,7 @@ class ShardCache:
             "cesm_mark": time_to_text(engine.cesm_mark) or "",
             "updated_at": self._clocks.now().isoformat(),
         }
-        return command("HSET", self._keys.status(self._shard), *map(str, chain(*fields.items())))
+        return ("HSET", self._keys.status(self._shard), *map(str, chain(*fields.items())))
 
     @contextmanager
     def _surviving_failure(self) -> Iterator[None]:
@@ -241,6 +242,21 @@ class ShardCache:
             self._metrics.cache_failures.inc()
             self._is_whole, self._is_failing = False, True
             self._heartbeat.restart()
+
+
+def _set_fields(key: str, fields: Mapping[str, bytes]) -> Iterator[Command]:
+    parts: Iterator[str | bytes] = chain.from_iterable(fields.items())
+    while group := tuple(islice(parts, 2 * _FIELDS_PER_COMMAND)):
+        yield "HSET", key, *group
+
+
+def _set_positions(prefix: str, positions: Iterable[tuple[str, Sequence[str]]]) -> Iterator[Command]:
+    """A flat position is set like any other and then deleted, which no reader sees and saves a pass."""
+    for account, texts in positions:
+        if texts:
+            yield "HSET", prefix + account, *texts
+        if "0" in texts and (flat := [texts[at - 1] for at in range(1, len(texts), 2) if texts[at] == "0"]):
+            yield "HDEL", prefix + account, *flat
 
 
 def _position_texts(engine: Engine, account: str) -> list[str]:

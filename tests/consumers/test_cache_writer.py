@@ -7,16 +7,17 @@ from decimal import Decimal
 from random import Random
 
 import pytest
+from hiredis import pack_command
 from redis import ResponseError
 
-from consumers import cache_link
 from consumers.cache import CacheReader, Keys
-from consumers.cache_link import Link, Packer, command
-from consumers.cache_writer import ShardCache
+from consumers.cache_link import Link
+from consumers.cache_writer import ShardCache, _set_fields, _set_positions
 from consumers.embedded import EmbeddedRedis, connect
 from consumers.errors import FencedError
 from consumers.formats import Progress, ShardSnapshot
 from consumers.metrics import Metrics
+from consumers.redis_wire import to_wire
 from consumers.settings import Settings
 from consumers.timing import Clocks
 from engine import Batch, Engine, Entry
@@ -172,16 +173,15 @@ def test_an_owner_that_is_superseded_in_mid_write_changes_nothing(redis, in_back
 def test_a_command_that_redis_refuses_is_an_error(redis):
     redis.set("text", "1")
     link = Link(0, redis, KEYS.status(0))
-    for refused in (command("HSET", "text", "name", "1"), command("HSET", "too few")):
+    for refused in (("HSET", "text", "name", "1"), ("HSET", "too few")):
         with pytest.raises(ResponseError):
             link.write(Progress("lineage", epoch=1), [refused])
         assert redis.get("text") == b"1"
 
 
-def test_packed_commands_leave_what_plain_dictionaries_hold(redis, monkeypatch):
-    monkeypatch.setattr(cache_link, "_WORDS_KEPT", 7)
+def test_commands_leave_what_plain_dictionaries_hold(redis):
     random, names = Random(1), ["0", "%b", "żółć", "a b", "$1", "x" * 200]
-    link, packer = Link(0, redis, KEYS.status(0)), Packer("p:")
+    link = Link(0, redis, KEYS.status(0))
     positions, values = {name: {} for name in names}, {}
     for _ in range(50):
         moves = []
@@ -194,8 +194,17 @@ def test_packed_commands_leave_what_plain_dictionaries_hold(redis, monkeypatch):
             f"ł{random.randrange(300)}": random.randbytes(size) for size in range(random.randrange(250))
         }
         values |= fields
-        link.write(Progress("lineage", epoch=1), packer.set_positions(moves) + packer.set_fields("v", fields))
+        link.write(Progress("lineage", epoch=1), [*_set_positions("p:", moves), *_set_fields("v", fields)])
         assert redis.hgetall("v") == {name.encode(): value for name, value in values.items()}
         for account, nets in positions.items():
             held = {name.encode(): net.encode() for name, net in nets.items() if Decimal(net)}
             assert redis.hgetall(f"p:{account}") == held
+
+
+def test_the_wire_format_is_that_of_the_client():
+    random, sizes = Random(1), [0, 1, 9, 10, 15, 16, 31, 32, 99, 100, 255, 256, 65_535, 65_536, 1_000_000]
+    strings = [each for size in sizes for each in ("x" * size, "ż" * size, random.randbytes(size))]
+    cases = [[tuple(random.sample(strings, len(strings)))], [("PING",)] * 65_536, []]
+    cases += [[("",) * size] * 16 for size in sizes[1:-1]]
+    for commands in cases:
+        assert bytes(to_wire(commands)) == b"".join(map(pack_command, commands))

@@ -88,7 +88,7 @@ class _WatchedConnection(_Proxy):
     _kind = None
 
     def send_packed_command(self, pieces, **options):
-        (packed,) = pieces
+        packed = b"".join(pieces)
         if packed.startswith(b"*1\r\n$5\r\nMULTI"):
             is_checkpoint, is_update = b":checkpoint:" in packed, b"updated_at" in packed
             self._kind = "checkpoint" if is_checkpoint else "cache update" if is_update else "cache rewrite"
@@ -114,7 +114,6 @@ class WatchedRedis(_Proxy):
 
     @contextmanager
     def client(self):
-        self._check_connection()
         with self._target.client() as client:
             connection = _WatchedConnection(client.connection, self._reach_while_up)
             yield SimpleNamespace(connection=connection)

@@ -8,15 +8,22 @@ from consumers.errors import ServiceError
 from engine import Admission
 from tests.simulation.oracle import BrokenPromiseError, simulate
 from tests.simulation.points import POINTS
-from tests.simulation.world import DISTURBANCES, World
+from tests.simulation.world import AIMS, DISTURBANCES, World
 
 SEEDS = range(200)
 
 
 @pytest.fixture(scope="module")
 def hits(redis):
-    """Every schedule has passed the oracle by the time that this is given."""
-    return sum((simulate(seed, redis) for seed in SEEDS), Counter())
+    """Every schedule has passed the oracle by the time that this is given.
+
+    A schedule may end before it comes to the point it aims at, so a missed aim gets a few more of its seeds.
+    """
+    found = sum((simulate(seed, redis) for seed in SEEDS), Counter())
+    for seed in range(SEEDS.stop, SEEDS.stop + 10 * len(AIMS)):
+        if not found[AIMS[seed % len(AIMS)]]:
+            found += simulate(seed, redis)
+    return found
 
 
 def test_a_crash_strikes_at_every_step_of_the_commit_order(hits):
