@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from operator import itemgetter
+from typing import NamedTuple, cast
 
 import msgspec
 
@@ -19,53 +20,60 @@ from consumers.formats import (
     unpack,
 )
 from consumers.log import MAX_RECORD_BYTES, Message, Record
+from consumers.packed_entries import PackedEntries
 from consumers.topics import JOURNAL
 from engine import Batch, Entry
 from engine.batch import RawEntries
 from schemas.codec import InvalidEvent
 
 
+class _Stretch(NamedTuple):
+    """A batch: its engine time, and where its entries begin and end."""
+
+    time: str
+    start: int
+    end: int
+
+
 class JournalDraft:
     """What one sequencer commit adds to one shard, packed into few records."""
 
-    def __init__(self, shard: int) -> None:
+    def __init__(self, shard: int, entries: PackedEntries) -> None:
         self._shard = shard
-        self._batches: list[JournalBatch] = []
-        self._time: str | None = None
+        self._entries = entries
+        self._batches: list[_Stretch] = []
 
-    def add(self, time: str, entries: list[tuple[str, bytes]]) -> None:
-        """Add events to the batch at `time`. A batch too large for a record goes on as another."""
-        self.move_to(time)
-        self._batches[-1].entries += entries
+    def add(self, time: str, start: int, end: int) -> None:
+        """Make those entries a batch at `time`. A batch too large for a record goes on as another."""
+        self._batches.append(_Stretch(time, start, end))
 
     def move_to(self, time: str) -> None:
         """Make sure that the shard's clock reaches `time`."""
-        if time != self._time:
-            self._batches.append(JournalBatch(time, []))
-            self._time = time
+        if not self._batches or self._batches[-1].time != time:
+            self.add(time, 0, 0)
 
     def messages(self, last_sequence: int, written_at: float) -> list[Message]:
         """The records, numbered on from `last_sequence`."""
-        values = _fitted(self._batches, last_sequence + 1, written_at) if self._batches else []
+        values = self._fitted(self._batches, last_sequence + 1, written_at) if self._batches else []
         return [Message(JOURNAL, value, self._shard) for value in values]
 
-
-def _fitted(batches: list[JournalBatch], sequence: int, written_at: float) -> list[bytes]:
-    """Each batch re-margins whatever it touches, so a large one is compressed before it is split."""
-    plain = pack(JournalRecord(sequence, written_at, batches))
-    if len(plain) <= MAX_RECORD_BYTES:
-        return [plain]
-    if len(batches) > 1:
-        middle = len(batches) // 2
-        first, second = batches[:middle], batches[middle:]
-    elif len(plain) <= MAX_EXPANDED_BYTES and len(compressed := compress(plain)) <= MAX_RECORD_BYTES:
-        return [compressed]
-    else:
-        time, entries = batches[0].time, batches[0].entries
-        middle = len(entries) // 2  # one event always fits
-        first, second = [JournalBatch(time, entries[:middle])], [JournalBatch(time, entries[middle:])]
-    values = _fitted(first, sequence, written_at)
-    return values + _fitted(second, sequence + len(values), written_at)
+    def _fitted(self, batches: list[_Stretch], sequence: int, written_at: float) -> list[bytes]:
+        """Each batch re-margins whatever it touches, so a large one is compressed before it is split."""
+        packed = [(time, self._entries.between(start, end)) for time, start, end in batches]
+        plain = pack(JournalRecord(sequence, written_at, cast(list[JournalBatch], packed)))
+        if len(plain) <= MAX_RECORD_BYTES:
+            return [plain]
+        if len(batches) > 1:
+            middle = len(batches) // 2
+            first, second = batches[:middle], batches[middle:]
+        elif len(plain) <= MAX_EXPANDED_BYTES and len(compressed := compress(plain)) <= MAX_RECORD_BYTES:
+            return [compressed]
+        else:
+            time, start, end = batches[0]
+            middle = (start + end) // 2  # one event always fits
+            first, second = [_Stretch(time, start, middle)], [_Stretch(time, middle, end)]
+        values = self._fitted(first, sequence, written_at)
+        return values + self._fitted(second, sequence + len(values), written_at)
 
 
 def _inflated(deflated: bytes, place: str) -> list[JournalBatch]:

@@ -19,6 +19,7 @@ from consumers.turns import Turns
 from schemas.events import TOPICS
 
 _WAITING_POLL_SECONDS = 0.05
+_PIECE = 2500  # records read at a time: few enough to stay in the processor's cache until they are columns
 
 
 class _Input:
@@ -70,14 +71,12 @@ class Merger:
         log: Log,
         offsets: Mapping[Partition, int],
         *,
-        prefix: str,
         limit: int,
         patience_seconds: float,
         monotonic: Callable[[], float],
         lead: Lead | None = None,
     ) -> None:
         self._log = log
-        self._prefix = prefix
         self._lead = lead
         self._limit = limit
         self._patience_seconds = patience_seconds
@@ -131,8 +130,12 @@ class Merger:
     def _read(self, timeout_seconds: float) -> None:
         for each in self._inputs.values():
             self._regulate(each)
-        for run in self._reader.poll_runs(self._limit, timeout_seconds):
-            self._inputs[run.partition].add(read_arrivals(run, self._prefix))
+        for start in range(0, self._limit, _PIECE):
+            runs = self._reader.poll_runs(min(_PIECE, self._limit - start), 0 if start else timeout_seconds)
+            for run in runs:
+                self._inputs[run.partition].add(read_arrivals(run))
+            if sum(len(run.offsets) for run in runs) < _PIECE // 2:
+                break
         for each in self._inputs.values():
             if each.is_followed and (position := self._reader.position(each.partition)) != each.position:
                 each.position, each.held_since = position, None

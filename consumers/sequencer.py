@@ -7,7 +7,7 @@ After any error the object is spent: a new one recovers from the log.
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from datetime import datetime, timedelta
-from itertools import compress, pairwise
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from consumers.log import Log, Message, Partition
 from consumers.merge import Merger
 from consumers.metrics import Metrics
 from consumers.pacing import Pace
+from consumers.packed_entries import pack_entries
 from consumers.retention import StreamRetention
 from consumers.scanner import Scanner
 from consumers.settings import Settings
@@ -69,7 +70,6 @@ class Sequencer:
             merger = Merger(
                 log,
                 self._offsets,
-                prefix=settings.prefix,
                 limit=settings.batch_events,
                 patience_seconds=settings.merge_wait_seconds,
                 monotonic=clocks.monotonic,
@@ -201,7 +201,7 @@ class Sequencer:
             self._metrics.events.labels(topic, result).inc(count)
 
     def _judge(self, arrivals: Arrivals) -> Verdicts:
-        verdicts = Verdicts(arrivals, self._admission, self._lead, self._clock)
+        verdicts = Verdicts(arrivals, self._admission, self._lead, self._clock, self._settings.prefix)
         if self._settings.clock == "wall" and self._clock:
             verdicts.judge_at_once(self._clock)
         else:
@@ -217,22 +217,17 @@ class Sequencer:
         times = [time.isoformat() for _, time in verdicts.times]
         for shard in range(self._settings.shards):
             places = admitted[(shards == shard) | (shards == EVERY_SHARD)]
-            entries = list(
-                zip(arrivals.sources[places].tolist(), arrivals.raws[places].tolist(), strict=True)
-            )
-            draft = JournalDraft(shard)
+            draft = JournalDraft(shard, pack_entries(arrivals, places, self._settings.prefix))
             for time, (start, end) in zip(
                 times, pairwise(np.searchsorted(places, firsts).tolist()), strict=True
             ):
                 if start < end:
-                    draft.add(time, entries[start:end])
+                    draft.add(time, start, end)
             yield draft
 
     def _route(self, arrivals: Arrivals, places: Ints) -> Ints:
-        decoded = arrivals.decoded[places].tolist()
-        unusual = compress(enumerate(decoded), decoded)
-        openings = {place: event for place, event in unusual if type(event) is Account}
-        shards = self._directory.route_many(arrivals.accounts[places].tolist(), openings)
+        openings = {place: each for place, each in arrivals.unusual(places).items() if type(each) is Account}
+        shards = self._directory.route_many(arrivals.accounts(places), openings)
         return np.fromiter(shards, np.int64, len(shards))
 
     def _commit(self, messages: list[Message]) -> None:

@@ -19,8 +19,11 @@ _RESULT_NAMES = {ADMITTED: "admitted", REPEAT: "repeat", REFUSED: "rejected"}
 class Verdicts:
     """Judges the arrivals of one commit, as if one after the other, starting at the engine time `clock`."""
 
-    def __init__(self, arrivals: Arrivals, admission: Admission, lead: Lead, clock: datetime | None) -> None:
+    def __init__(
+        self, arrivals: Arrivals, admission: Admission, lead: Lead, clock: datetime | None, prefix: str
+    ) -> None:
         self._arrivals, self._admission, self._lead = arrivals, admission, lead
+        self._prefix = prefix
         self._letters: dict[int, DeadLetter] = {}
         self._engine_time = clock.timestamp() if clock else None
         # No time up to this is too far ahead.
@@ -37,21 +40,24 @@ class Verdicts:
             self._refuse_if_unfit(place, timestamps.item(place))
         if not len(fit := np.flatnonzero(self.results == UNDECIDED)):
             return
-        ids = arrivals.ids if len(fit) == len(arrivals) else arrivals.ids[fit]
         self.results[fit] = self._admission.admit_many(
-            ids.tolist(), arrivals.digests[fit], timestamps[fit], now
+            arrivals.ids(fit), arrivals.digests[fit], timestamps[fit], now
         )
-        for place in np.flatnonzero(self.results == UNDECIDED).tolist():
-            self._admit(place, timestamps.item(place), now)
+        undecided = np.flatnonzero(self.results == UNDECIDED)
+        for place, event_id in zip(undecided.tolist(), arrivals.ids(undecided), strict=True):
+            self._admit(place, event_id, timestamps.item(place), now)
 
     def judge_in_turn(self) -> None:
         """Under the event clock, which only an admitted event moves."""
-        for place, stamped in enumerate(self._arrivals.timestamps.tolist()):
+        arrivals = self._arrivals
+        valid = np.flatnonzero(arrivals.timestamps > -math.inf)
+        ids = dict(zip(valid.tolist(), arrivals.ids(valid), strict=True))
+        for place, stamped in enumerate(arrivals.timestamps.tolist()):
             if self._refuse_if_unfit(place, stamped):
                 continue
             if self.clock and self._engine_time is not None and stamped <= self._engine_time:
-                self._admit(place, stamped, self.clock)
-            elif self._admit(place, stamped, time := self._arrivals.event(place).time):
+                self._admit(place, ids[place], stamped, self.clock)
+            elif self._admit(place, ids[place], stamped, time := arrivals.event(place).time):
                 self.clock, self._engine_time = time, stamped
                 self.times.append((place, time))
 
@@ -73,13 +79,13 @@ class Verdicts:
         elif stamped > self._safe_until:
             fault = self._lead.fault(stamped, self._engine_time)
         if fault is not None:
-            self._refuse(place, self._arrivals.raws[place], fault, self.clock)
+            self._refuse(place, self._arrivals.columns.raw(place), fault, self.clock)
         return fault is not None
 
-    def _admit(self, place: int, stamped: float, now: datetime) -> bool:
+    def _admit(self, place: int, event_id: str, stamped: float, now: datetime) -> bool:
         arrivals = self._arrivals
         try:
-            is_new = self._admission.admit_id(arrivals.ids[place], arrivals.digests.item(place), stamped, now)
+            is_new = self._admission.admit_id(event_id, arrivals.digests.item(place), stamped, now)
         except InvalidEvent as fault:
             self._refuse(place, encode(arrivals.event(place)), fault, now)
             return False
@@ -88,4 +94,4 @@ class Verdicts:
 
     def _refuse(self, place: int, raw: bytes, fault: InvalidEvent, time: datetime | None) -> None:
         self.results[place] = REFUSED
-        self._letters[place] = DeadLetter.of_raw(raw, self._arrivals.sources[place], fault, time)
+        self._letters[place] = DeadLetter.of_raw(raw, self._arrivals.source(place, self._prefix), fault, time)

@@ -5,7 +5,7 @@ Whatever it does not recognise, valid or not, is `OTHER`, and is left to `decode
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,7 @@ from engine.spelling import (
     after_plain,
     after_space,
     byte,
+    copy_bytes,
     read_size,
     read_word,
     time_between,
@@ -57,11 +58,34 @@ class Columns(NamedTuple):
     times: Ints
     #: A trade's quantity, purchases positive; 0 unless it is a whole number.
     lots: Ints
-    #: All the JSON, and where each event's begins in it.
+    #: All the JSON, and where each event's begins and ends in it.
     data: Bytes
     starts: Ints
+    ends: Ints
     #: `spans[place, field]` is where that text begins and ends, counted from the event's start.
     spans: Spans
+
+    def at(self, places: slice | Ints) -> "Columns":
+        """Those events, in that order."""
+        kinds, times, lots, starts, ends, spans = (
+            column[places] if isinstance(places, slice) else column.take(places, axis=0)
+            for column in (self.kinds, self.times, self.lots, self.starts, self.ends, self.spans)
+        )
+        return Columns(kinds, times, lots, self.data, starts, ends, cast(Spans, spans))
+
+    @staticmethod
+    def joined(parts: Sequence["Columns"]) -> "Columns":
+        """One or more, end to end. None is empty."""
+        shifted, size = [], 0
+        for part in parts:
+            first, last = part.starts.min(), part.ends.max() + 1
+            starts, ends = part.starts + (size - first), part.ends + (size - first)
+            shifted.append(part._replace(data=part.data[first:last], starts=starts, ends=ends))
+            size += last - first
+        return Columns._make(map(np.concatenate, zip(*shifted, strict=True)))
+
+    def raw(self, place: int) -> bytes:
+        return self.data[self.starts[place] : self.ends[place]].tobytes()
 
     def texts(self, field: int, places: Ints) -> list[str]:
         """That field of those events, as spelt."""
@@ -85,7 +109,7 @@ def read_columns(raws: Sequence[bytes]) -> Columns:
     kinds, times, lots = np.zeros((3, count), np.int64)
     spans = np.zeros((count, PRICE + 1, 2), np.int32)
     _read_all(data, starts, count, kinds, times, lots, spans)
-    return Columns(kinds, times, lots, data, starts[:-1], spans)
+    return Columns(kinds, times, lots, data, starts[:-1], starts[1:] - 1, spans)
 
 
 @step
@@ -187,14 +211,6 @@ def _read_all(
             times[place] = values[TIME]
         if kinds[place] == TRADE:
             lots[place] = values[QUANTITY] if values[SIDE] == _BUY else -values[QUANTITY]
-
-
-@step
-def copy_bytes(source: Bytes, start: int, end: int, target: Bytes, at: int) -> int:
-    """Copies a stretch to `at`, and gives the place after it."""
-    for each in range(end - start):
-        target[np.uint64(at + each)] = source[np.uint64(start + each)]
-    return at + end - start
 
 
 @kernel(BYTES, VECTOR, SPANS, VECTOR, VECTOR, BYTES)

@@ -19,11 +19,10 @@ from engine.columns import (
     TRADE,
     Columns,
     Spans,
-    copy_bytes,
 )
 from engine.house import Ints
 from engine.kernels import VECTOR, kernel, step
-from engine.spelling import MINUS, POINT, ZERO, Bytes, byte
+from engine.spelling import MINUS, POINT, ZERO, Bytes, byte, copy_bytes, put, put_number
 
 Words = NDArray[np.uint64]
 Word = np.uint64
@@ -121,27 +120,6 @@ def _hash(text: Bytes, words: Words, length: int, state: Words) -> int:
 
 
 @step
-def _put(text: Bytes, at: int, character: int) -> int:
-    text[np.uint64(at)] = character
-    return at + 1
-
-
-@step
-def _put_number(text: Bytes, at: int, number: int) -> int:
-    """A whole number of at most 18 digits."""
-    if number < 0:
-        at = _put(text, at, MINUS)
-    digits, bound = 1, 10
-    while abs(number) >= bound:
-        digits, bound = digits + 1, bound * 10
-    rest = Word(abs(number))
-    for place in range(digits):
-        text[np.uint64(at + digits - 1 - place)] = Word(ZERO) + rest % Word(10)
-        rest //= Word(10)
-    return at + digits
-
-
-@step
 def _ratio(data: Bytes, start: int, end: int) -> tuple[int, int]:
     """A decimal as a fraction in lowest terms."""
     is_negative = byte(data, start) == MINUS
@@ -161,23 +139,23 @@ def _ratio(data: Bytes, start: int, end: int) -> tuple[int, int]:
 @step
 def _put_ratio(text: Bytes, at: int, event: Bytes, spans: Spans, field: int) -> int:
     numerator, denominator = _ratio(event, spans[field, 0], spans[field, 1])
-    at = _put_number(text, _put(text, at, _OPEN), numerator)
-    at = _put(text, _put(text, at, _COMMA), _SPACE)
-    return _put(text, _put_number(text, at, denominator), _CLOSE)
+    at = put_number(text, put(text, at, _OPEN), numerator)
+    at = put(text, put(text, at, _COMMA), _SPACE)
+    return put(text, put_number(text, at, denominator), _CLOSE)
 
 
 @step
 def _put_line(text: Bytes, at: int, event: Bytes, spans: Spans, field: int) -> int:
-    return _put(text, copy_bytes(event, spans[field, 0], spans[field, 1], text, at), _NEW_LINE)
+    return put(text, copy_bytes(event, spans[field, 0], spans[field, 1], text, at), _NEW_LINE)
 
 
 @step
 def _spell(text: Bytes, event: Bytes, spans: Spans, kind: int, time: int) -> int:
     """Writes the text that `digest` hashes, and gives its length."""
     at = _put_line(text, 0, event, spans, ID)
-    at = _put(text, _put_number(text, at, time - _YEAR_2000), _NEW_LINE)
+    at = put(text, put_number(text, at, time - _YEAR_2000), _NEW_LINE)
     at = _put_line(text, at, event, spans, INSTRUMENT)
-    at = _put(text, _put_ratio(text, at, event, spans, PRICE), _NEW_LINE)
+    at = put(text, _put_ratio(text, at, event, spans, PRICE), _NEW_LINE)
     if kind != TRADE:
         return copy_bytes(_TICK_TERMS, 0, len(_TICK_TERMS), text, at)
     at = _put_line(text, at, event, spans, ACCOUNT)

@@ -1,6 +1,7 @@
-"""Steps that read the usual spelling of names, decimals and times from JSON bytes.
+"""Steps that read the usual spelling of names, decimals and times from JSON bytes, and steps that write text.
 
-The bytes end in a zero, which no step passes, so none reads out of bounds.
+What is read ends in a zero, which no step passes, so none reads out of bounds. A step that writes gives the
+place after what it wrote; its caller sees to the room.
 """
 
 import numpy as np
@@ -145,3 +146,35 @@ def time_between(data: Bytes, start: int, end: int) -> int:
         return UNUSUAL
     minutes += offset if sign == MINUS else -offset
     return ((days * 1440 + minutes) * 60 + seconds) * 1_000_000 + microseconds
+
+
+@step
+def put(text: Bytes, at: int, character: int) -> int:
+    text[np.uint64(at)] = character
+    return at + 1
+
+
+@step
+def copy_bytes(source: Bytes, start: int, end: int, text: Bytes, at: int) -> int:
+    for each in range(end - start):
+        text[np.uint64(at + each)] = source[np.uint64(start + each)]
+    return at + end - start
+
+
+@step
+def digit_count(number: int) -> int:
+    digits, bound = 1, np.uint64(10)
+    while np.uint64(abs(number)) >= bound:
+        digits, bound = digits + 1, bound * np.uint64(10)
+    return digits
+
+
+@step
+def put_number(text: Bytes, at: int, number: int) -> int:
+    if number < 0:
+        at = put(text, at, MINUS)
+    digits, rest = digit_count(number), np.uint64(abs(number))
+    for place in range(digits):
+        text[np.uint64(at + digits - 1 - place)] = np.uint64(ZERO) + rest % np.uint64(10)
+        rest //= np.uint64(10)
+    return at + digits

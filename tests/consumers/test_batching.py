@@ -4,14 +4,17 @@ from datetime import UTC, datetime
 from random import Random
 
 import msgspec
+import numpy as np
 import pytest
 
+from consumers.arrivals import Arrivals, read_arrivals
 from consumers.backend import Backend
 from consumers.errors import ServiceError
 from consumers.formats import JournalBatch, JournalRecord, Progress, pack, to_chunks, unpack
 from consumers.journal import JournalDraft, batches_of, read_record
-from consumers.log import MAX_RECORD_BYTES, Message, Partition, Record
+from consumers.log import MAX_RECORD_BYTES, Message, Partition, Record, Run
 from consumers.pacing import Pace
+from consumers.packed_entries import PackedEntries, pack_entries
 from consumers.settings import load_settings
 from consumers.timing import Clocks, Interval
 from consumers.topics import JOURNAL, SHARD_PROGRESS, all_topics
@@ -20,8 +23,10 @@ TIME = datetime(2024, 2, 6, tzinfo=UTC).isoformat()
 
 
 def journalled(entries):
-    draft = JournalDraft(0)
-    draft.add(TIME, entries)
+    packed = [msgspec.msgpack.encode(entry) for entry in entries]
+    bounds = np.cumsum([0, *map(len, packed)])
+    draft = JournalDraft(0, PackedEntries(np.frombuffer(b"".join(packed), np.uint8), bounds))
+    draft.add(TIME, 0, len(entries))
     values = [message.value for message in draft.messages(0, 0.0)]
     assert all(len(value) < MAX_RECORD_BYTES + 100 for value in values)
     return values
@@ -30,6 +35,20 @@ def journalled(entries):
 def batches_in(values):
     contents = [read_record(Record(Partition(JOURNAL), at, value), at) for at, value in enumerate(values)]
     return [batch for content in contents for batch in content.batches]
+
+
+@pytest.mark.parametrize("prefix", ["p", "p" * 15, "p" * 100], ids=len)
+def test_entries_are_packed_as_the_library_packs_them(prefix):
+    offsets = [0, 9, 10, 99_999, 100_000, 10**18, 2**63 - 1]
+    raws = [Random(size).randbytes(size) for size in (1, 255, 256, 65_535, 65_536, 0, 2)]
+    runs = [Run(Partition("trades", 0), offsets, raws), Run(Partition("collateral", 1023), offsets, raws)]
+    arrivals = Arrivals.joined([read_arrivals(run) for run in runs])
+    entries = [(f"{prefix}.{run.partition}@{offsets[at]}", raws[at]) for run in runs for at in range(7)]
+    assert [arrivals.source(place, prefix) for place in range(14)] == [source for source, _ in entries]
+    for count in (0, 1, 15, 16, 65_535, 65_536):
+        places = np.array([*range(13, -1, -1), *[0] * 65_536])[: count + 1]
+        packed = pack_entries(arrivals, places, prefix).between(1, count + 1)
+        assert bytes(packed) == msgspec.msgpack.encode([entries[place] for place in places[1:]])
 
 
 def test_a_batch_larger_than_a_record_stays_one_batch_if_it_compresses():

@@ -4,6 +4,7 @@ from contextlib import closing
 from datetime import timedelta
 from itertools import groupby
 
+import numpy as np
 import pytest
 from confluent_kafka import Producer
 
@@ -19,7 +20,7 @@ def price(identity, at):
 
 
 def merger_of(log, limit=100, monotonic=lambda: 0):
-    merger = Merger(log, {}, prefix="test", limit=limit, patience_seconds=5, monotonic=monotonic)
+    merger = Merger(log, {}, limit=limit, patience_seconds=5, monotonic=monotonic)
     merger.discover()
     return closing(merger)
 
@@ -32,7 +33,7 @@ def take(merger, count):
 
 
 def ids(polls):
-    return [each for poll in polls for each in poll.ids]
+    return [each for poll in polls for each in poll.ids(np.arange(len(poll)))]
 
 
 def test_a_backlog_larger_than_the_buffers_is_merged_in_order_and_by_whole_instants(settings, backend):
@@ -45,7 +46,7 @@ def test_a_backlog_larger_than_the_buffers_is_merged_in_order_and_by_whole_insta
         client.send(events)
     with merger_of(backend.log, limit=7) as merger:
         polls = take(merger, len(events))
-    assert [raw for poll in polls for raw in poll.raws] == events
+    assert [poll.columns.raw(place) for poll in polls for place in range(len(poll))] == events
     instants = [time for poll in polls for time, _ in groupby(poll.timestamps)]
     assert len(instants) == len(set(instants))
 
@@ -68,8 +69,8 @@ def undecided_price(on_kafka):
 
 def poll_until_the_trade_is_held(merger):
     released = []
-    wait_for(lambda: released.extend(merger.poll(0.05).ids) or merger.backlog())
-    assert [*released, *merger.poll(0.05).ids] == []
+    wait_for(lambda: released.extend(ids([merger.poll(0.05)])) or merger.backlog())
+    assert released + ids([merger.poll(0.05)]) == []
 
 
 @pytest.mark.parametrize(("outcome", "expected"), [("commit", ["early", "late"]), ("abort", ["late"])])
