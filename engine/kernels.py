@@ -7,7 +7,7 @@ import numba
 import numpy as np
 
 from engine.house import OUT_OF_RANGE
-from engine.lanes import Lanes, floor_times, repeat
+from engine.lanes import Lanes, floor_times, has_bits, repeat
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -27,6 +27,12 @@ def kernel(*argument_types: str) -> Callable[[Function], Function]:
 def step(function: Function) -> Function:
     """A part of kernels that allocates nothing. It is inlined, and counts no references to its arrays."""
     return cast(Function, numba.njit(nogil=True, forceinline=True, _nrt=False)(function))
+
+
+@step
+def index(number: int) -> int:
+    """`number`, from 0 to below 2**40, in a form that spares numba's test for an index from the end."""
+    return number & 2**40 - 1
 
 
 @step
@@ -61,15 +67,18 @@ def scale(amount: int, numerator: int, denominator: int) -> int:
 def portion(amounts: Lanes, part: int, whole: int) -> Lanes:
     """`scale` in every lane, for `0 <= part <= whole <= 2**55` and amounts of at most that size.
 
-    A second estimate, of the remainder's quotient, comes within one. `>> 63` is -1 where a lane is negative.
+    Below 2**49 the estimate is within a half. Above, a second estimate, of the remainder's quotient, comes
+    within one. `>> 63` is -1 where a lane is negative.
     """
     signs = amounts >> 63
     sizes = (amounts ^ signs) - signs
     quotients = floor_times(sizes, part / whole)
     remainders = sizes * part - quotients * whole + whole // 2
-    more = floor_times(remainders, 1 / whole)
-    remainders = remainders - more * whole
-    quotients = quotients + more + (remainders >> 63) - ((repeat(whole - 1) - remainders) >> 63)
+    if has_bits(sizes >> 49):
+        more = floor_times(remainders, 1 / whole)
+        remainders = remainders - more * whole
+        quotients = quotients + more + (remainders >> 63)
+    quotients = quotients - ((repeat(whole - 1) - remainders) >> 63)
     return (quotients ^ signs) - signs
 
 

@@ -5,17 +5,25 @@ import numpy as np
 from engine.arrays import SIZE, START
 from engine.cells import GROUP, ROW
 from engine.house import OUT_OF_RANGE, Ints
-from engine.kernels import MATRIX, VECTOR, add, kernel, scale, step
+from engine.kernels import MATRIX, VECTOR, add, index, kernel, portion, scale, step
+from engine.lanes import LANES, Lanes, load_first, maximum, prefetch, repeat, store_first, total
 from engine.marks import mark
 from engine.money import MICRO
-from engine.nasdaq.kernels import FIRST_PERIOD, FIRST_TIERED, PERIODS, TIERED
+from engine.nasdaq.columns import (
+    CREDIT,
+    FIRST_PERIOD,
+    FIRST_TIERED,
+    PERIODS,
+    SIGN,
+    TIER_END,
+    TIER_FIRST,
+    TIER_GROUP,
+    TIER_RATIO,
+    TIERED,
+    TIERS,
+)
 from engine.nasdaq.market import MICROS_A_CENT
 from engine.nasdaq.readable import BASE, INITIAL, PAYMENT
-from engine.nasdaq.time_spreads import LEFT_DELTA, LEFT_MARGIN
-
-#: A spread: its credit, the sign that the product of its deltas must have, then two tiers of four columns.
-CREDIT, SIGN, TIERS = range(3)
-TIER_GROUP, TIER_FIRST, TIER_END, TIER_RATIO = range(4)
 
 
 @kernel(VECTOR, *[MATRIX] * 4)
@@ -28,40 +36,83 @@ def mark_accounts(stale: Ints, cells: Ints, groups: Ints, moved: Ints, linked: I
 
 
 @step
-def _use_up(left: Ints, tier: Ints, side: int, matched: int) -> int:
-    volume = margin = 0
-    for period in range(tier[TIER_FIRST], tier[TIER_END]):
-        volume += max(0, left[period, LEFT_DELTA] * side)
-    for period in range(tier[TIER_FIRST], tier[TIER_END]):
-        if left[period, LEFT_DELTA] * side > 0:
-            part = scale(left[period, LEFT_MARGIN], matched, volume)
-            margin += part
-            left[period, LEFT_MARGIN] -= part
-            left[period, LEFT_DELTA] -= scale(left[period, LEFT_DELTA], matched, volume)
+def _sixteen(periods: Ints, tier: Ints, first: int) -> Lanes:
+    """The tier's periods from `first` on, as many as fit. Few tiers have more, so loops begin at the rest."""
+    return load_first(periods, first, tier[TIER_END] - first)
+
+
+@step
+def _use_up(deltas: Ints, margins: Ints, tier: Ints, side: int, matched: int) -> int:
+    """Takes `matched` of delta evenly from the periods on the tier's side; returns their margin's share."""
+    sizes = maximum(_sixteen(deltas, tier, tier[TIER_FIRST]) * side, repeat(0))
+    for first in range(tier[TIER_FIRST] + LANES, tier[TIER_END], LANES):
+        sizes = sizes + maximum(_sixteen(deltas, tier, first) * side, repeat(0))
+    volume, margin = total(sizes), 0
+    for first in range(tier[TIER_FIRST], tier[TIER_END], LANES):
+        count = tier[TIER_END] - first
+        own_deltas, own_margins = load_first(deltas, first, count), load_first(margins, first, count)
+        is_on_side = own_deltas * -side >> 63
+        parts = portion(own_margins & is_on_side, matched, volume)
+        margin += total(parts)
+        store_first(margins, first, count, own_margins - parts)
+        store_first(deltas, first, count, own_deltas - portion(own_deltas & is_on_side, matched, volume))
     return margin
 
 
 @step
-def _delta(left: Ints, tier: Ints) -> int:
-    delta = 0
-    for period in range(tier[TIER_FIRST], tier[TIER_END]):
-        delta += left[period, LEFT_DELTA]
-    return delta
+def _delta(deltas: Ints, tier: Ints) -> int:
+    sums = _sixteen(deltas, tier, tier[TIER_FIRST])
+    for first in range(tier[TIER_FIRST] + LANES, tier[TIER_END], LANES):
+        sums = sums + _sixteen(deltas, tier, first)
+    return total(sums)
 
 
 @step
-def _credit(spread: Ints, left: Ints) -> int:
+def _credit(spread: Ints, deltas: Ints, margins: Ints) -> int:
     a, b = spread[TIERS : TIERS + 4], spread[TIERS + 4 :]
-    one, other = _delta(left, a), _delta(left, b)
-    if np.sign(one) * np.sign(other) != spread[SIGN]:
+    one, other = _delta(deltas, a), _delta(deltas, b)
+    one_side, other_side = int(one > 0) - int(one < 0), int(other > 0) - int(other < 0)
+    if one_side * other_side != spread[SIGN]:
         return 0
     matched_one = min(abs(one), scale(abs(other), a[TIER_RATIO], b[TIER_RATIO]))
     matched_other = min(abs(other), scale(abs(one), b[TIER_RATIO], a[TIER_RATIO]))
-    credit = scale(_use_up(left, a, np.sign(one), matched_one), spread[CREDIT], MICRO)
-    return credit + scale(_use_up(left, b, np.sign(other), matched_other), spread[CREDIT], MICRO)
+    credit = scale(_use_up(deltas, margins, a, one_side, matched_one), spread[CREDIT], MICRO)
+    return credit + scale(_use_up(deltas, margins, b, other_side, matched_other), spread[CREDIT], MICRO)
 
 
-@kernel(VECTOR, *[MATRIX] * 5, VECTOR, MATRIX, VECTOR)
+@step
+def _copy_left(leftovers: Ints, start: int, group: Ints, deltas: Ints, margins: Ints) -> None:
+    first, tiered = group[FIRST_PERIOD] + group[FIRST_TIERED], group[TIERED]
+    for period in range(0, tiered, LANES):
+        count = tiered - period
+        store_first(deltas, first + period, count, load_first(leftovers, start + period, count))
+        store_first(margins, first + period, count, load_first(leftovers, start + tiered + period, count))
+
+
+@step
+def _credit_all(
+    spreads: Ints,
+    holder: Ints,
+    row: int,
+    deltas: Ints,
+    margins: Ints,
+    coming: Ints,
+    left_starts: Ints,
+    leftovers: Ints,
+) -> int:
+    """One account's credits. Meanwhile the leftovers of the `coming` cells are fetched."""
+    credit = 0
+    for each in range(len(spreads)):
+        if each < len(coming):
+            for offset in range(0, 32, 8):
+                prefetch(leftovers, left_starts[index(coming[each, 0])] + offset)
+        one, other = spreads[each, TIERS + TIER_GROUP], spreads[each, TIERS + 4 + TIER_GROUP]
+        if holder[index(one)] == row == holder[index(other)]:
+            credit = add(credit, _credit(spreads[each], deltas, margins))
+    return credit
+
+
+@kernel(VECTOR, *[MATRIX] * 5, VECTOR, VECTOR, VECTOR)
 def credit_accounts(
     rows: Ints,
     cells: Ints,
@@ -74,24 +125,18 @@ def credit_accounts(
     credits: Ints,
 ) -> None:
     """Inter-commodity credits, on a copy of what each account's cells have left."""
-    left = np.empty((groups[-1, FIRST_PERIOD] + groups[-1, PERIODS], 2), np.int64)
+    periods = groups[-1, FIRST_PERIOD] + groups[-1, PERIODS]
+    deltas, margins = np.empty(periods, np.int64), np.empty(periods, np.int64)
     holder = np.full(len(groups), -1)
-    for row in rows:
+    for each, row in enumerate(rows):
         for place in range(extents[row, START], extents[row, START] + extents[row, SIZE]):
-            cell = own_cells[place, 0]
-            group, start = cells[cell, GROUP], left_starts[cell]
-            first, holder[group] = groups[group, FIRST_PERIOD] + groups[group, FIRST_TIERED], row
-            for period in range(groups[group, TIERED]):
-                for column in range(2):
-                    left[first + period, column] = leftovers[start + period, column]
-        credits[row] = 0
-        for each in range(len(spreads)):
-            if (
-                holder[spreads[each, TIERS + TIER_GROUP]]
-                == row
-                == holder[spreads[each, TIERS + 4 + TIER_GROUP]]
-            ):
-                credits[row] = add(credits[row], _credit(spreads[each], left))
+            cell = index(own_cells[index(place), 0])
+            group = index(cells[cell, GROUP])
+            holder[group] = row
+            _copy_left(leftovers, left_starts[cell], groups[group], deltas, margins)
+        following = extents[rows[min(each + 1, len(rows) - 1)]]
+        coming = own_cells[following[START] : following[START] + following[SIZE]]
+        credits[row] = _credit_all(spreads, holder, row, deltas, margins, coming, left_starts, leftovers)
 
 
 @kernel(VECTOR, MATRIX, MATRIX, MATRIX, VECTOR, MATRIX)
@@ -99,12 +144,13 @@ def add_up(rows: Ints, own_cells: Ints, extents: Ints, results: Ints, credits: I
     """Each account's components in cents. `extras` has its pending payments and base collateral."""
     columns = np.zeros((len(rows), BASE + 1), np.int64)
     for each, row in enumerate(rows):
-        total = columns[each]
-        total[INITIAL], total[PAYMENT], total[BASE] = -credits[row], extras[row, 0], extras[row, 1]
+        sums = columns[each]
+        sums[INITIAL], sums[PAYMENT], sums[BASE] = -credits[row], extras[row, 0], extras[row, 1]
         for place in range(extents[row, START], extents[row, START] + extents[row, SIZE]):
+            result = results[index(own_cells[index(place), 0])]
             for column in range(BASE):
-                total[column] = add(total[column], results[own_cells[place, 0], column])
+                sums[column] = add(sums[column], result[column])
         for column in range(BASE + 1):
-            if abs(total[column]) < OUT_OF_RANGE:
-                total[column] = scale(total[column], 1, MICROS_A_CENT)
+            if abs(sums[column]) < OUT_OF_RANGE:
+                sums[column] = scale(sums[column], 1, MICROS_A_CENT)
     return columns

@@ -4,17 +4,21 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from engine.arrays import Index, clamp, grown, table, zeros
+from engine.arrays import Index, clamp, grown, zeros
 from engine.cells import GROUP, Cells
 from engine.house import Ints
+from engine.lanes import LANES, aligned_zeros
 from engine.lot_house import LotHouse
 from engine.marks import Marks
 from engine.money import MICRO, nearest
-from engine.nasdaq import kernels
+from engine.nasdaq import columns, kernels
 from engine.nasdaq.account_kernels import add_up, credit_accounts, mark_accounts
 from engine.nasdaq.market import Market, fx_states
+from engine.nasdaq.market_kernels import build_losses
 from engine.nasdaq.readable import BASE, pending_payments
+from engine.nasdaq.repricing import Repricing
 from engine.nasdaq.state import Listing, NasdaqState
+from engine.nasdaq.strips import HOLDING_ROWS
 from engine.nasdaq.tables import Tables
 from engine.threads import share
 
@@ -58,7 +62,7 @@ class NasdaqArrays:
         self._margin_currencies[row] = self._currencies(currency)
         self.extras_changed.add(account)
 
-    def reprice(self, names: Iterable[str]) -> set[str]:
+    def reprice(self, names: Iterable[str]) -> frozenset[str]:
         """Returns every series whose fix or risk array depends on these."""
         dropped = self.market.forget(names)
         self._repriced |= dropped
@@ -81,9 +85,11 @@ class NasdaqArrays:
 
     def _rebuild(self) -> Tables:
         tables = self._tables = Tables(self._state, self._listing, self._currencies)
-        self._losses = zeros(len(tables.series), len(self._currencies), 33)
-        self._left_starts, self._leftovers, self._results = zeros(1), zeros(0, 2), zeros(0, BASE)
-        self._placed, self._work = 0, zeros(4, len(tables.series))
+        self._repricing = Repricing(self._state, self._listing, self.market, tables)
+        self._losses = aligned_zeros(2 * len(self._currencies), len(tables.series) * LANES)
+        self._bounds = np.zeros((len(self._currencies), len(tables.series)))
+        self._left_starts, self._leftovers, self._results = zeros(1), zeros(0), zeros(0, BASE)
+        self._placed, self._work = 0, zeros(HOLDING_ROWS, len(tables.series))
         self._repriced, self._moved_rates = set(self._listing.series), set(self._currencies.numbers)
         self._credits[:] = 0
         self._cells.mark_all()
@@ -94,35 +100,25 @@ class NasdaqArrays:
         house.fill(cells, tables.places.__getitem__)
         cells.flush(len(house.accounts), len(tables.series))
         if (known := self._placed) < len(cells):
-            ends = tables.groups[cells.table[known : len(cells), GROUP], kernels.TIERED].cumsum()
+            ends = 2 * tables.groups[cells.table[known : len(cells), GROUP], columns.TIERED].cumsum()
             self._left_starts, self._placed = grown(self._left_starts, len(cells) + 1), len(cells)
             self._left_starts[known + 1 : len(cells) + 1] = self._left_starts[known] + ends
             self._leftovers = grown(self._leftovers, self._left_starts[len(cells)])
             self._results = grown(self._results, len(cells))
 
     def _take_market(self, tables: Tables) -> None:
-        live = [name for name in self._repriced if not self._state.lives[name].finished]
-        numbers = np.array([tables.series_numbers[name] for name in live], np.int64)
+        numbers = self._repricing.refresh(self._repriced) if self._repriced else zeros(0)
         self._repriced = set()
-        if live:
-            rows = [self._market_row(name, tables) for name in live]
-            tables.series[numbers, kernels.PRICED :] = table(rows, kernels.CHANGES + 16 - kernels.PRICED)
         rebuilt = numbers
         if self._moved_rates:
             self._rates = self._rate_table()
             moved = [self._currencies.numbers.get(currency, -1) for currency in self._moved_rates]
             self._moved_rates = set()
-            rebuilt = np.union1d(numbers, np.flatnonzero(np.isin(tables.series[:, kernels.CURRENCY], moved)))
-            self._cells.mark_foreign(rebuilt, tables.series[:, kernels.CURRENCY], self._margin_currencies)
+            rebuilt = np.union1d(numbers, np.flatnonzero(np.isin(tables.series[:, columns.CURRENCY], moved)))
+            self._cells.mark_foreign(rebuilt, tables.series[:, columns.CURRENCY], self._margin_currencies)
         if len(rebuilt):
-            kernels.build_losses(rebuilt, tables.series, self._rates, self._losses)
+            build_losses(rebuilt, tables.series, tables.changes, self._rates, self._losses, self._bounds)
             self._cells.mark_holders(numbers)
-
-    def _market_row(self, name: str, tables: Tables) -> list[int]:
-        risk = self.market.risk(self._listing.series[name])
-        size = int(tables.series[tables.series_numbers[name], kernels.LOT_SIZE])
-        lot_value = 0 if risk.fix is None else clamp(nearest(risk.fix, size))
-        return [risk.fix is not None, lot_value, risk.delta, risk.weight, *map(clamp, risk.changes)]
 
     def _rate_table(self) -> Ints:
         currencies, fx = self._currencies.numbers, self._house.context.fx
@@ -146,11 +142,20 @@ class NasdaqArrays:
     def _margin_cells(self, tables: Tables, stale: Ints) -> None:
         cells, own, left = self._cells, self._cells.of_account, (self._left_starts, self._leftovers)
         held = cells.table, cells.positions.pool, cells.positions.extents, self._margin_currencies
-        layout = tables.groups, tables.series, tables.pieces, tables.strips, tables.pairs
+        layout = (
+            tables.groups,
+            tables.series,
+            tables.pieces,
+            tables.strips,
+            tables.strip_bits,
+            tables.pairs,
+            tables.pair_sets,
+        )
+        market = self._losses, self._bounds, self._rates
 
         def net(part: Ints) -> None:
             work = self._work if part is stale else zeros(*self._work.shape)
-            kernels.margin_cells(part, *held, *layout, self._losses, self._rates, *left, self._results, work)
+            kernels.margin_cells(part, *held, *layout, *market, *left, self._results, work)
 
         def credit(rows: Ints) -> None:
             spreads = tables.groups, tables.spreads

@@ -30,7 +30,7 @@ class Risk(NamedTuple):
     delta: int = MICRO
 
 
-class _Sizing(NamedTuple):
+class Sizing(NamedTuple):
     """What turns a series' fix into its scanning range, for as long as the day and `curve` last."""
 
     curve: VolatilityCurve
@@ -64,8 +64,9 @@ class Market:
         self._state, self._listing = state, listing
         self.fixes = Fixes(state, listing)
         self._risks: dict[str, Risk] = {}
-        self._sizings: dict[str, _Sizing] = {}
+        self._sizings: dict[str, Sizing] = {}
         self._in_delivery: dict[str, list[str]] = {}
+        self._dependents: dict[str, frozenset[str]] = {}
 
     def risk(self, series: Series) -> Risk:
         if series.name not in self._risks:
@@ -75,7 +76,7 @@ class Market:
                 self._risks[series.name] = self._with_published(series, self._linear(series))
         return self._risks[series.name]
 
-    def forget(self, names: Iterable[str]) -> set[str]:
+    def forget(self, names: Iterable[str]) -> frozenset[str]:
         """Drops the `dependents` of these series or indexes, and returns them."""
         dropped = self.dependents(names)
         for name in dropped:
@@ -83,10 +84,18 @@ class Market:
             self.fixes.known.pop(name, None)
         return dropped
 
-    def dependents(self, names: Iterable[str]) -> set[str]:
+    def dependents(self, names: Iterable[str]) -> frozenset[str]:
         """These series, and all whose fix or risk follows from them or from these indexes."""
+        parts = []
+        for name in names:
+            if (own := self._dependents.get(name)) is None:
+                own = self._dependents[name] = self._find_dependents(name)
+            parts.append(own)
+        return parts[0] if len(parts) == 1 else frozenset().union(*parts)
+
+    def _find_dependents(self, source: str) -> frozenset[str]:
         found: set[str] = set()
-        waiting = list(names)
+        waiting = [source]
         while waiting:
             if (name := waiting.pop()) in found:
                 continue
@@ -94,7 +103,7 @@ class Market:
             waiting += (derived.name for derived in self._listing.derived.get(name, ()))
             if (series := self._listing.series.get(name)) and not series.is_option:
                 waiting += self._theoretical(series.group)
-        return {name for name in found if name in self._listing.series}
+        return frozenset(name for name in found if name in self._listing.series)
 
     def _theoretical(self, group: str) -> list[str]:
         if group not in self._in_delivery:
@@ -109,20 +118,21 @@ class Market:
     def _scanning_range(self, series: Series) -> Fraction | None:
         if (published := self._state.published.get(series.name)) and published.scanning_range is not None:
             return Fraction(published.scanning_range)
-        sizing, fix = self._sizing(series), self.fixes(self.range_source(series)).value
+        sizing, fix = self.sizing(series), self.fixes(self.range_source(series)).value
         if sizing is None or fix is None:
             return None
         scanning_range = abs(fix + sizing.shift if sizing.shift else fix) * sizing.interval
         return max(scanning_range, sizing.minimum) if sizing.minimum else scanning_range
 
-    def _sizing(self, series: Series) -> _Sizing | None:
+    def sizing(self, series: Series) -> Sizing | None:
+        """None without a curve, or with nothing left to deliver."""
         state, curve = self._state, self._state.curves.get(series.group)
         if (known := self._sizings.get(series.name)) and known.curve is curve:
             return known
         if curve is None or not (remaining := series.remaining(state.today)).length:
             return None
         days, shift = days_to(remaining, state), Fraction(state.terms(series.group).price_shift)
-        sizing = _Sizing(curve, shift, curve_mean(curve.points, days), curve_mean(curve.minimum_ranges, days))
+        sizing = Sizing(curve, shift, curve_mean(curve.points, days), curve_mean(curve.minimum_ranges, days))
         self._sizings[series.name] = sizing
         return sizing
 

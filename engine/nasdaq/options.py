@@ -56,14 +56,14 @@ def option_terms(option: Series, state: NasdaqState, calendar: Calendar) -> Opti
 
 
 @lru_cache(maxsize=256)
-def _factors(rise: Decimal | None, fall: Decimal | None) -> Floats:
+def volatility_factors(rise: Decimal | None, fall: Decimal | None) -> Floats:
     """Of the volatility, in the 16 scenarios and then along the ladder."""
     by_move = {1: 1 + float(rise or 0), -1: 1 - float(fall or 0), 0: 1.0}
     return np.array([by_move[move] for move in VOLATILITY_MOVES] + [1.0] * len(LADDER))
 
 
 @lru_cache(maxsize=256)
-def _weights(weights: tuple[Decimal, ...]) -> Floats:
+def delta_weights(weights: tuple[Decimal, ...]) -> Floats:
     return np.array([float(weight / sum(weights)) for weight in weights])
 
 
@@ -75,9 +75,11 @@ def price_options(
     ratios = map(Fraction.as_integer_ratio, moves)
     scenario_prices = [(top * per + move * bottom) / (bottom * per) for move, per in ratios]
     prices = np.array([*scenario_prices, *(scenario_prices[scenario] for scenario in LADDER)])
-    values, deltas = value_options(options, prices, _factors(group.volatility_up, group.volatility_down))
+    values, deltas = value_options(
+        options, prices, volatility_factors(group.volatility_up, group.volatility_down)
+    )
     now = values[:, 16 + len(LADDER) // 2]
-    composite = (deltas[:, 16:] * _weights(tuple(group.delta_weights))).cumsum(axis=1)[:, -1]
+    composite = (deltas[:, 16:] * delta_weights(tuple(group.delta_weights))).cumsum(axis=1)[:, -1]
     changes = whole_units(values[:, :16] - now[:, None], 100)
     return (
         whole_units(now, MICRO).tolist(),

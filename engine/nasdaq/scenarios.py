@@ -12,6 +12,8 @@ EXTREME_RISE, EXTREME_FALL = 14, 15
 #: From a fall of one range to a rise of one, with volatility up. The next scenario has it down.
 RUNGS = (12, 8, 4, 0, 2, 6, 10)
 LADDER = (EXTREME_FALL, *RUNGS, EXTREME_RISE)
+#: Where kernels keep each scenario's loss. A volatility has eight lanes, so its ladder fits one register.
+LANE_OF = tuple(scenario // 2 + 8 * (scenario % 2) for scenario in range(16))
 
 
 def price_moves(fix: Fraction | None, scanning_range: Fraction, group: GroupTerms) -> list[Fraction]:

@@ -1,26 +1,25 @@
 """One day's layout of all risk groups, flattened for the kernels."""
 
+from math import gcd
+
 import numpy as np
 
 from engine.arrays import Index, table, zeros
+from engine.house import Ints
+from engine.lanes import LANES, aligned_zeros
 from engine.money import MICRO, ZERO, nearest
-from engine.nasdaq import kernels
-from engine.nasdaq.account_kernels import TIERS
+from engine.nasdaq import columns
 from engine.nasdaq.layout import GroupLayout, active_spreads, tier_period
 from engine.nasdaq.readable import lot_size, valuation_column
 from engine.nasdaq.state import Listing, NasdaqState
-from engine.nasdaq.time_spreads import NO_PAIR, pair_key
+from engine.nasdaq.time_spreads import pack_pairs
 from schemas.houses.nasdaq import InterCommoditySpread
 
-_STRIP_WIDTH = kernels.LONG_DATED + 5
+_STRIP_WIDTH = columns.LONG_DATED + 5
 
 
-def _pair_table(layout: GroupLayout) -> list[int]:
-    width = len(layout.periods)
-    keys = [NO_PAIR] * width**2
-    for rank, (first, second, _, steps) in enumerate(layout.pairs):
-        keys[first * width + second] = keys[second * width + first] = pair_key(rank, steps)
-    return keys
+def _joined(parts: list[Ints]) -> Ints:
+    return np.concatenate([zeros(0), *parts], out=aligned_zeros(sum(map(len, parts))))
 
 
 class Tables:
@@ -35,51 +34,67 @@ class Tables:
             for name, series in listing.series.items()
         }
         self.layouts = {group: GroupLayout(group, state, listing) for group in listing.groups}
-        self.series = zeros(len(listing.series), kernels.CHANGES + 16)
-        self.groups = zeros(len(listing.groups), kernels.TIERED + 1)
-        pieces: list[tuple[int, int]] = []
-        strips: list[list[int]] = []
-        pairs: list[int] = []
-        periods = 0
-        for number, layout in enumerate(self.layouts.values()):
-            terms = state.terms(layout.group)
-            self.groups[number, : kernels.FIRST_TIERED] = (
-                *(periods, len(layout.periods)),
-                *(len(strips), len(strips) + len(layout.strips)),
-                len(pairs),
-                *(nearest(terms.futures_rnp_rate, MICRO), nearest(max(terms.interest_rate, ZERO), MICRO)),
-            )
-            periods += len(layout.periods)
-            strips += self._strips(layout)
-            pairs += _pair_table(layout)
-            self._describe_series(layout, pieces)
-        self.pieces, self.strips = table(pieces, 2), table(strips, _STRIP_WIDTH)
-        self.pairs = np.array(pairs, np.int64)
+        self.series = aligned_zeros(len(listing.series), columns.SERIES_WIDTH)
+        self.changes = zeros(len(listing.series), LANES)
+        self.groups = zeros(len(listing.groups), columns.TIERED + 1)
+        self._describe_groups()
         spreads = [row for spread in active_spreads(state) if (row := self._spread(spread))]
-        self.spreads = table(spreads, TIERS + 8)
+        self.spreads = table(spreads, columns.TIERS + 8)
         self._find_tiered_periods()
+
+    def _describe_groups(self) -> None:
+        pieces: list[tuple[int, int, int]] = []
+        strips: list[list[int]] = []
+        pairs: list[Ints] = []
+        sets: list[Ints] = []
+        first_period = first_pair = first_set = 0
+        for number, layout in enumerate(self.layouts.values()):
+            terms = self._state.terms(layout.group)
+            first_piece = len(pieces)
+            self._describe_series(layout, pieces)
+            currencies = {self._currencies(series.terms.currency) for series in layout.series}
+            self.groups[number, : columns.FIRST_TIERED] = (
+                *(first_period, len(layout.periods)),
+                *(len(strips), len(strips) + len(layout.strips)),
+                *(first_pair, first_pair + len(layout.pairs), first_set),
+                *(nearest(terms.futures_rnp_rate, MICRO), nearest(max(terms.interest_rate, ZERO), MICRO)),
+                currencies.pop() if len(currencies) == 1 else -1,
+                len(pieces) - first_piece,
+            )
+            strips += self._strips(layout)
+            own_pairs, own_sets = pack_pairs(layout.pairs, len(layout.periods))
+            pairs.append(own_pairs)
+            sets.append(own_sets)
+            first_period += len(layout.periods)
+            first_pair += len(own_pairs)
+            first_set += len(own_sets)
+        self.pieces, self.strips = table(pieces, 3), table(strips, _STRIP_WIDTH)
+        self.strip_bits = table([self._strip_bits(strip) for strip in strips], 2).T.copy()
+        self.pairs, self.pair_sets = _joined(pairs), _joined(sets)
 
     def _find_tiered_periods(self) -> None:
         covered: dict[int, list[int]] = {}
-        for group, first, end, _ in self.spreads[:, TIERS:].reshape(-1, 4).tolist():
+        for group, first, end, _ in self.spreads[:, columns.TIERS :].reshape(-1, 4).tolist():
             covered.setdefault(group, []).extend((first, end))
         for group, ends in covered.items():
-            first = min(ends) - self.groups[group, kernels.FIRST_PERIOD]
-            self.groups[group, kernels.FIRST_TIERED :] = first, max(ends) - min(ends)
+            first = min(ends) - self.groups[group, columns.FIRST_PERIOD]
+            self.groups[group, columns.FIRST_TIERED :] = first, max(ends) - min(ends)
 
-    def _describe_series(self, layout: GroupLayout, pieces: list[tuple[int, int]]) -> None:
-        for series in layout.series:
-            own = layout.pieces(series)
-            self.series[self.series_numbers[series.name], : kernels.PRICED] = (
+    def _describe_series(self, layout: GroupLayout, pieces: list[tuple[int, int, int]]) -> None:
+        for place, series in enumerate(sorted(layout.series, key=lambda series: series.is_option)):
+            own, size = layout.pieces(series), lot_size(series, self._state)
+            self.series[self.series_numbers[series.name], : columns.PRICED] = (
                 self._currencies(series.terms.currency),
                 valuation_column(series, self._listing),
                 nearest(series.multiplier, MICRO),
                 sum(units for _, units in own),
-                lot_size(series, self._state),
+                size,
                 series.period.length,
                 *(len(pieces), len(pieces) + len(own)),
+                0 if size % MICRO else size // MICRO,
+                0 if series.is_option else 1 << place % 63,
             )
-            pieces += own
+            pieces += ((self.series_numbers[series.name], *piece) for piece in own)
 
     def _strips(self, layout: GroupLayout) -> list[list[int]]:
         rows = []
@@ -89,13 +104,18 @@ class Tables:
             rows.append(row + [0] * (_STRIP_WIDTH - len(row)))
         return rows
 
+    def _strip_bits(self, strip: list[int]) -> tuple[int, int]:
+        bits = self.series[strip[columns.LONG_DATED :][: strip[columns.MEMBERS]], columns.BIT]
+        return bits[0], np.bitwise_or.reduce(bits[1:])
+
     def _spread(self, spread: InterCommoditySpread) -> list[int] | None:
         row = [nearest(spread.credit, MICRO), 1 if spread.direction == "A/A" else -1]
-        for tier in spread.legs:
+        ratios = [nearest(tier.delta_ratio, MICRO) for tier in spread.legs]
+        for tier, ratio in zip(spread.legs, ratios, strict=True):
             layout = self.layouts.get(tier.risk_group)
             if layout is None or not (periods := layout.within(tier_period(tier))):
                 return None
             group = self.group_numbers[tier.risk_group]
-            first = int(self.groups[group, kernels.FIRST_PERIOD]) + periods[0]
-            row += group, first, first + len(periods), nearest(tier.delta_ratio, MICRO)
+            first = int(self.groups[group, columns.FIRST_PERIOD]) + periods[0]
+            row += group, first, first + len(periods), ratio // gcd(*ratios)
         return row

@@ -1,112 +1,132 @@
-"""Time spreads between the periods of one cell, for the kernels. `netting` says the same in readable form.
+"""Time spreads between the periods of a cell, for the kernels. `netting` says the same in readable form.
 
-The readable form walks all pairs, best first. A long and a short period that are each other's best partner
-meet in that walk just as they are now, so they can be netted at once, and only held periods are looked at.
+The readable form walks all pairs, best first. Here each period has the set of its pairs, a bit for each in
+that order. A pair that is in the set of a long period and of a short one can net, so the walk goes from one
+such bit to the next, and a period that is used up takes its set away.
 """
 
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from engine.arrays import table, zeros
 from engine.house import Ints
-from engine.kernels import portion, step
-from engine.lanes import LANES, Lanes, largest, load, maximum, reordering, repeat, store
-from engine.nasdaq.scenarios import RUNGS
+from engine.kernels import index, portion, step
+from engine.lanes import LANES, Lanes, has_bits, largest, load, lowest_bit, maximum, reordering, repeat, store
+from engine.nasdaq.columns import END_PAIR, FIRST_PAIR, FIRST_SET, PERIODS
+from engine.nasdaq.layout import Pair
+from engine.nasdaq.scenarios import LANE_OF, RUNGS
+from engine.nasdaq.trays import JOB, JOB_SHIFT, LARGER, MATCHED, SMALLER, STEPS, WHOLE, WORST, Tray
 
-#: A cell's periods: their scenario sums, what they have left, those held, and those long and short.
-Periods = tuple[Ints, Ints, Ints, Ints]
-#: What a period has left after time spreads.
-LEFT_DELTA, LEFT_MARGIN = range(2)
-LONG, SHORT = range(2)
-
-#: A group's pairs are a square table of `pair_key`, with `NO_PAIR` where two periods do not net.
-NO_PAIR = 2**40
-_STEP_BITS, _PLACE_BITS = 3, 20
+_PAIRS_A_SET = 64 * LANES
+_PERIOD_BITS = 24
+_PERIOD_MASK = 2**_PERIOD_BITS - 1
 
 
-def pair_key(rank: int, steps: int) -> int:
-    return rank << _STEP_BITS | min(steps, len(RUNGS) - 1)
+def pack_pairs(pairs: Sequence[Pair], periods: int) -> tuple[Ints, Ints]:
+    """A number for each pair; and for each 1,024 pairs in turn, each period's set of them."""
+    first, second, steps = table([(pair.first, pair.second, pair.steps) for pair in pairs], 3).T
+    ranks, sets = np.arange(len(pairs)), zeros(-(-len(pairs) // _PAIRS_A_SET), periods, LANES)
+    for period in (first, second):
+        np.bitwise_or.at(sets, (ranks // _PAIRS_A_SET, period, ranks // 64 % LANES), 1 << ranks % 64)
+    return (np.minimum(steps, len(RUNGS) - 1) << _PERIOD_BITS | second) << _PERIOD_BITS | first, sets.ravel()
 
 
-def _neighbours(direction: int) -> list[int]:
-    """Each scenario's next on the ladder at the same volatility. The ends and the extremes have none."""
+def _along_ladder(rungs: int) -> Callable[[Lanes], Lanes]:
+    """Gives each scenario the loss so many rungs on, or at the ladder's end. The extremes keep their own."""
     order = list(range(LANES))
     for place, rung in enumerate(RUNGS):
-        if 0 <= place + direction < len(RUNGS):
-            order[rung : rung + 2] = RUNGS[place + direction], RUNGS[place + direction] + 1
-    return order
+        other = RUNGS[max(0, min(place + rungs, len(RUNGS) - 1))]
+        for volatility in range(2):
+            order[LANE_OF[rung + volatility]] = LANE_OF[other + volatility]
+    return reordering(order)
 
 
-_rung_above, _rung_below = reordering(_neighbours(1)), reordering(_neighbours(-1))
+_one_above, _one_below, _two_above, _two_below = map(_along_ladder, (1, -1, 2, -2))
 
 
 @step
-def _best_partner(pairs: Ints, width: int, period: int, others: Ints, count: int) -> tuple[int, int]:
-    """The key of the best pair of `period` with one of `others`, and that one's place among them."""
-    best = NO_PAIR << _PLACE_BITS
+def _widen(reach: Lanes, above: Lanes, below: Lanes, is_wanted: bool) -> Lanes:
+    return reach ^ (reach ^ maximum(reach, maximum(above, below))) & -int(is_wanted)
+
+
+@step
+def _worst_within(losses: Lanes, steps: int) -> Lanes:
+    """For each scenario, the worst loss at most `steps` rungs away: up to six, as 1 + 1 + 2 + 2."""
+    reach = _widen(losses, _one_above(losses), _one_below(losses), steps > 0)
+    reach = _widen(reach, _one_above(reach), _one_below(reach), (steps > 0) & (steps & 1 == 0))
+    reach = _widen(reach, _two_above(reach), _two_below(reach), steps > 2)
+    return _widen(reach, _two_above(reach), _two_below(reach), steps > 4)
+
+
+@step
+def _oppose(jobs: int, held: int, width: int, sets: Ints, tray: Tray) -> int:
+    """Leaves in each job's first set the pairs that can net, and lists and counts the jobs that have any."""
+    for each in range(2 * jobs):
+        store(tray.pair_sets, each * LANES, repeat(0))
+    for place in range(held):
+        job, slot = tray.held[place] >> JOB_SHIFT, index(tray.held[place])
+        start = (2 * job + (tray.deltas[slot] < 0)) * LANES
+        own = load(sets, (slot - job * width) * LANES) & -int(tray.deltas[slot] != 0)
+        store(tray.pair_sets, start, load(tray.pair_sets, start) | own)
+    count = 0
+    for job in range(jobs):
+        opposed = load(tray.pair_sets, 2 * job * LANES) & load(tray.pair_sets, (2 * job + 1) * LANES)
+        store(tray.pair_sets, 2 * job * LANES, opposed)
+        tray.netting[index(count)] = job
+        count += has_bits(opposed)
+    return count
+
+
+@step
+def _match_best(job: int, width: int, pairs: Ints, sets: Ints, tray: Tray, spread: Ints) -> bool:
+    """Nets the deltas of a job's best pair, and describes that in `spread`. Returns whether it has more."""
+    opposed = load(tray.pair_sets, 2 * job * LANES)
+    pair = pairs[index(lowest_bit(opposed))]
+    one, other = pair & _PERIOD_MASK, pair >> _PERIOD_BITS & _PERIOD_MASK
+    first = index(job * width)
+    one_delta, other_delta = tray.deltas[first + one], tray.deltas[first + other]
+    excess = abs(other_delta) - abs(one_delta)
+    swap = (one ^ other) & excess >> 63
+    smaller, larger = index(one ^ swap), index(other ^ swap)
+    used_up = load(sets, smaller * LANES) | load(sets, larger * LANES) & -int(excess == 0)
+    opposed = opposed & (used_up ^ -1)
+    store(tray.pair_sets, 2 * job * LANES, opposed)
+    tray.deltas[first + smaller], tray.deltas[first + larger] = 0, one_delta + other_delta
+    spread[JOB], spread[SMALLER], spread[LARGER] = job, first + smaller, first + larger
+    spread[MATCHED], spread[WHOLE] = (
+        min(abs(one_delta), abs(other_delta)),
+        max(abs(one_delta), abs(other_delta)),
+    )
+    spread[STEPS], spread[WORST] = pair >> 2 * _PERIOD_BITS, 0
+    return has_bits(opposed)
+
+
+@step
+def find_spreads(jobs: int, held: int, group: Ints, pairs: Ints, pair_sets: Ints, tray: Tray) -> int:
+    """Lists the time spreads of the `held` slots, a round of one for each job at a time, and counts them."""
+    count, width, first_set = 0, group[PERIODS], group[FIRST_SET]
+    for first_pair in range(group[FIRST_PAIR], group[END_PAIR], _PAIRS_A_SET):
+        own_pairs, sets = pairs[first_pair:], pair_sets[first_set:]
+        netting = _oppose(jobs, held, width, sets, tray)
+        while netting:
+            in_round, netting = netting, 0
+            for place in range(in_round):
+                job = tray.netting[index(netting)] = tray.netting[place]
+                netting += _match_best(job, width, own_pairs, sets, tray, tray.spreads[index(count + place)])
+            count += in_round
+        first_set += width * LANES
+    return count
+
+
+@step
+def charge_spreads(count: int, tray: Tray) -> None:
+    """Takes what each spread matches out of its slots' sums, and raises its margin to the worst of that."""
     for place in range(count):
-        best = min(best, pairs[period * width + others[place]] << _PLACE_BITS | place)
-    return best >> _PLACE_BITS, best & (1 << _PLACE_BITS) - 1
-
-
-@step
-def _take(sums: Ints, state: int, matched: int, delta: int) -> Lanes:
-    losses = load(sums, state)
-    taken = losses if matched == delta else portion(losses, matched, delta)
-    store(sums, state, losses - taken)
-    return taken
-
-
-@step
-def _spread(sums: Ints, left: Ints, one: int, other: int, steps: int, states: int) -> int:
-    """Nets two periods of opposite sides, and returns the margin of what is matched."""
-    if abs(left[one, LEFT_DELTA]) > abs(left[other, LEFT_DELTA]):
-        one, other = other, one
-    matched, worst = abs(left[one, LEFT_DELTA]), 0
-    for state in range(0, states, LANES):
-        reach = _take(sums[one], state, matched, matched)
-        for _ in range(steps):
-            reach = maximum(reach, maximum(_rung_above(reach), _rung_below(reach)))
-        worst = max(worst, largest(reach + _take(sums[other], state, matched, abs(left[other, LEFT_DELTA]))))
-    left[other, LEFT_DELTA] += left[one, LEFT_DELTA]
-    left[one, LEFT_DELTA] = 0
-    return worst
-
-
-@step
-def _spread_all(pairs: Ints, width: int, periods: Periods, longs: int, shorts: int, states: int) -> int:
-    sums, left, _, sides = periods
-    margin, place = 0, 0
-    while longs and shorts:
-        long = sides[LONG, place]
-        key, other = _best_partner(pairs, width, long, sides[SHORT], shorts)
-        short = sides[SHORT, other]
-        if key != NO_PAIR:
-            _, rival = _best_partner(pairs, width, short, sides[LONG], longs)
-            if rival != place:
-                place = rival
-                continue
-            margin += _spread(sums, left, long, short, key & (1 << _STEP_BITS) - 1, states)
-        if not left[short, LEFT_DELTA]:
-            shorts -= 1
-            sides[SHORT, other] = sides[SHORT, shorts]
-        if key == NO_PAIR or not left[long, LEFT_DELTA]:
-            longs -= 1
-            sides[LONG, place], place = sides[LONG, longs], 0
-    return margin
-
-
-@step
-def net_periods(pairs: Ints, width: int, periods: Periods, count: int, states: int) -> int:
-    """Time spreads, then what each of the `count` held periods has left. The sums end up zero again."""
-    sums, left, listed, sides = periods
-    longs = shorts = 0
-    for each in range(count):
-        period = sides[LONG, longs] = sides[SHORT, shorts] = listed[each]
-        longs += left[period, LEFT_DELTA] > 0
-        shorts += left[period, LEFT_DELTA] < 0
-    margin = _spread_all(pairs, width, periods, longs, shorts, states)
-    for each in range(count):
-        period, worst = listed[each], repeat(0)
-        for state in range(0, states, LANES):
-            worst = maximum(worst, load(sums[period], state))
-            store(sums[period], state, repeat(0))
-        left[period, LEFT_MARGIN] = largest(worst)
-        margin += left[period, LEFT_MARGIN]
-    return margin
+        spread = tray.spreads[place]
+        smaller, larger = spread[SMALLER] * LANES, spread[LARGER] * LANES
+        whole, shared = load(tray.sums, smaller), load(tray.sums, larger)
+        taken = portion(shared, spread[MATCHED], spread[WHOLE])
+        store(tray.sums, smaller, repeat(0))
+        store(tray.sums, larger, shared - taken)
+        spread[WORST] = max(spread[WORST], largest(_worst_within(whole, spread[STEPS]) + taken))

@@ -26,7 +26,9 @@ def test_a_portion_of_sixteen_amounts_is_exact():
     for _ in range(5_000):
         whole = random.choice([2, 10, random.getrandbits(random.randint(1, 55)) + 1])
         part = random.choice([0, whole // 2, whole, random.randint(0, whole)])
-        amounts = [random.choice([-1, 1]) * random.getrandbits(random.randint(1, 55)) for _ in range(16)]
+        fewest, most = random.choice([(1, 55), (1, 49), (49, 49)])
+        sizes = [random.getrandbits(random.randint(fewest, most)) for _ in range(16)]
+        amounts = [random.choice([-1, 1]) * size for size in sizes]
         lanes = np.array(amounts, np.int64)
         take_portion(lanes, part, whole)
         assert lanes.tolist() == [share(amount, part, whole) for amount in amounts]
