@@ -142,20 +142,13 @@ class NasdaqArrays:
     def _margin_cells(self, tables: Tables, stale: Ints) -> None:
         cells, own, left = self._cells, self._cells.of_account, (self._left_starts, self._leftovers)
         held = cells.table, cells.positions.pool, cells.positions.extents, self._margin_currencies
-        layout = (
-            tables.groups,
-            tables.series,
-            tables.pieces,
-            tables.strips,
-            tables.strip_bits,
-            tables.pairs,
-            tables.pair_sets,
-        )
+        layout = tables.groups, tables.series, tables.pieces
+        netting = tables.strips, tables.strip_bits, tables.pairs, tables.pair_sets
         market = self._losses, self._bounds, self._rates
 
         def net(part: Ints) -> None:
             work = self._work if part is stale else zeros(*self._work.shape)
-            kernels.margin_cells(part, *held, *layout, *market, *left, self._results, work)
+            kernels.margin_cells(part, *held, *layout, *netting, *market, *left, self._results, work)
 
         def credit(rows: Ints) -> None:
             spreads = tables.groups, tables.spreads

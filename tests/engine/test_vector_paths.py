@@ -1,3 +1,4 @@
+import threading
 from random import Random
 
 import numba
@@ -45,3 +46,30 @@ def test_threads_change_no_output(stream, monkeypatch):
         with threads.limited_to(count):
             outputs.append([encode(output) for batch in batches for output in machine.apply_raw(batch)])
     assert outputs[0] == outputs[1]
+
+
+def test_parts_that_no_thread_has_begun_are_done_by_the_caller():
+    release, done = threading.Event(), []
+    for _ in range(threads.CORES):
+        threads._pool().submit(release.wait)
+    try:
+        with threads.limited_to(3):
+            threads.share(lambda part: done.append((threading.get_ident(), part.tolist())), np.arange(6), 1)
+    finally:
+        release.set()
+    assert done == [(threading.get_ident(), part) for part in ([0, 1], [2, 3], [4, 5])]
+
+
+@pytest.mark.parametrize("failing", [0, 1])
+def test_an_error_in_one_part_is_raised_once_the_other_has_ended(failing):
+    both_begun, ended = threading.Barrier(2, timeout=30), []
+
+    def work(part):
+        both_begun.wait()
+        if part[0] == failing:
+            raise ZeroDivisionError
+        ended.append(sum(range(10**6)))
+
+    with threads.limited_to(2), pytest.raises(ZeroDivisionError):
+        threads.share(work, np.arange(2), 1)
+    assert len(ended) == 1
