@@ -17,7 +17,7 @@ from consumers.formats import Moment, SequencerSnapshot, SequencerState, time_to
 from consumers.journal import JournalDraft
 from consumers.lead import Lead
 from consumers.log import Log, Message, Partition
-from consumers.merge import Merger
+from consumers.merger import Merger
 from consumers.metrics import Metrics
 from consumers.pacing import Pace
 from consumers.packed_entries import pack_entries

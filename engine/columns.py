@@ -5,7 +5,7 @@ Whatever it does not recognise, valid or not, is `OTHER`, and is left to `decode
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,11 +67,9 @@ class Columns(NamedTuple):
 
     def at(self, places: slice | Ints) -> "Columns":
         """Those events, in that order."""
-        kinds, times, lots, starts, ends, spans = (
-            column[places] if isinstance(places, slice) else column.take(places, axis=0)
-            for column in (self.kinds, self.times, self.lots, self.starts, self.ends, self.spans)
-        )
-        return Columns(kinds, times, lots, self.data, starts, ends, cast(Spans, spans))
+        numbers = self.kinds[places], self.times[places], self.lots[places]
+        spans = self.spans[places] if isinstance(places, slice) else self.spans.take(places, axis=0)
+        return Columns(*numbers, self.data, self.starts[places], self.ends[places], spans)
 
     @staticmethod
     def joined(parts: Sequence["Columns"]) -> "Columns":

@@ -2,15 +2,18 @@
 
 import random
 from contextlib import closing
+from unittest.mock import Mock
 
 import pytest
-from confluent_kafka import Producer
+from confluent_kafka import KafkaError, Producer, TopicPartition
+from confluent_kafka import Message as KafkaMessage
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from consumers.backend import Backend
 from consumers.errors import FencedError, LogGapError, ServiceError
 from consumers.formats import Progress, ShardSnapshot, pack, to_chunks, unpack
-from consumers.log import Message, Partition
+from consumers.kafka_log import KafkaReader
+from consumers.log import Message, Partition, Run
 from consumers.scanner import Scanner
 from consumers.topics import all_topics
 
@@ -31,6 +34,32 @@ def test_a_fenced_writer_writes_nothing(backend):
             second.commit([Message("trades", b"c", 0)])
     assert values(backend.log, TRADES) == [b"a", b"c"]
     assert values(backend.log, Partition("journal", 1)) == [b"b"]
+
+
+def test_kafkas_messages_become_one_run_for_each_partition_with_no_offset_twice():
+    def message(topic, number, offset, value=None, error=None):
+        return KafkaMessage(topic=f"p.{topic}", partition=number, offset=offset, value=value, error=error)
+
+    end = KafkaError(KafkaError._PARTITION_EOF)
+    first, *rest = [
+        *(message("trades", 0, offset, b"%d" % offset) for offset in (4, 5, 7, 7, 5, 8)),
+        message("trades", 1, 0),
+        message("trades", 1, 2, error=end),
+        message("trades", 1, 2, b"after"),
+        message("prices", 1, 3, b"not followed"),
+        message("trades", 0, 9, b"9"),
+        message("trades", 0, 12, error=end),
+    ]
+    answers = {"poll": first, "consume": rest, "position": [TopicPartition("any", 0, 0)]}
+    reader = KafkaReader(Mock(**{f"{name}.return_value": each for name, each in answers.items()}), "p.")
+    other = Partition("trades", 1)
+    reader.follow(TRADES, 5)
+    reader.follow(other, 0)
+    assert reader.poll_runs(100, 0) == [
+        Run(TRADES, [5, 7, 8, 9], [b"5", b"7", b"8", b"9"]),
+        Run(other, [0, 2], [b"", b"after"]),
+    ]
+    assert (reader.position(TRADES), reader.position(other)) == (12, 3)
 
 
 def test_reading_deleted_records_is_an_error(backend):

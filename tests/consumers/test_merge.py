@@ -1,5 +1,7 @@
 """The order in which input is released."""
 
+import subprocess
+import sys
 from contextlib import closing
 from datetime import timedelta
 from itertools import groupby
@@ -10,7 +12,7 @@ from confluent_kafka import Producer
 
 from consumers.backend import Backend
 from consumers.client import Client
-from consumers.merge import Merger
+from consumers.merger import Merger
 from consumers.topics import all_topics
 from tests.consumers.support import FUTURE, OPENING, event, trade, wait_for
 
@@ -91,3 +93,9 @@ def test_a_stuck_producer_is_passed_over_and_loses_nothing(undecided_price):
         assert ids(take(merger, 1)) == ["late"]
         producer.commit_transaction(30)
         assert ids(take(merger, 1)) == ["early"]
+
+
+def test_a_sender_loads_no_kernels():
+    subprocess.run(
+        [sys.executable, "-c", "import sys, consumers.client; assert 'numba' not in sys.modules"], check=True
+    )

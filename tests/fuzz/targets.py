@@ -179,6 +179,8 @@ def _journal(random, _path):
     with suppress(ServiceError):
         pieces = [damaged(random, piece) for piece in formats.to_chunks(record)]
         list(formats.from_chunks(pieces, formats.JournalRecord, "the journal"))
+    with suppress(ServiceError):
+        formats.expand(damaged(random, formats.compress(formats.pack(record))), "the journal")
 
 
 _FILES = {

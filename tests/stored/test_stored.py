@@ -112,6 +112,10 @@ def test_the_journals_events_can_be_read(folder):
     assert {entry.event.type for entry in batch.entries} == {"parameter_set", "collateral"}
 
 
+def test_a_compressed_record_opens_whole(folder):
+    assert formats.expand(read(folder, "compressed-JournalRecord"), "sample") == read(folder, "JournalRecord")
+
+
 def test_parameter_sets_open_whole(folder):
     ranges = read(folder, "RangeTable")
     assert_nothing_lost(ranges, RangeTable.from_bytes(ranges).to_bytes())

@@ -93,6 +93,7 @@ def write(folder):
     sample = Sample()
     engine, values = sample.engine, _service_values(sample)
     files = {type(value).__name__: formats.pack(value) for value in values}
+    files["compressed-JournalRecord"] = formats.compress(files["JournalRecord"])
     files |= {"SpanParameters": sample.span, "RangeTable": sample.ranges}
     files["margins.jsonl"] = b"\n".join(encode(engine.margin(account)) for account in engine.accounts())
     files["last-event.json"] = sample.last[-1][1]
