@@ -4,7 +4,7 @@ import pytest
 
 from engine.ecc.house import Ecc
 from tests.support import properties
-from tests.support.ecc_streams import random_ecc_stream
+from tests.support.ecc_streams import option, random_ecc_stream
 from tests.support.script import EccScript
 
 SEEDS = range(6)
@@ -51,3 +51,26 @@ def test_a_dense_spread_table_gives_the_readable_credits(seed):
         script.trade(name, random.randint(1, 9) * (-1) ** index, 1)
     initial = script.replay().engine.explain("A").parts[3]
     assert any(part.amount < 0 for part in initial.parts)
+
+
+@seeded
+def test_many_accounts_scanned_together_give_the_readable_margins(seed):
+    """Enough positions for lone ones to be scanned from summaries, beside some that share a commodity."""
+    random, script = Random(seed), EccScript().fx("EUR", "GBP", "0.857")
+    names = [f"F{n}" for n in range(10)]
+    for number, name in enumerate(names):
+        terms = {"combined_commodity": f"C{min(number, 7)}", "currency": "GBP" if number < 2 else "EUR"}
+        script.future(
+            name, scan_range=random.choice([0, "0.005", random.randint(1, 5000)]), price=30, **terms
+        )
+    for name, kind in (("O2", "call"), ("O3", "put"), ("O9", "call")):
+        option(script, name, f"F{name[1]}", 720, "EUR", kind, "2024-06-20")
+        script.add("volatility", instrument=name, volatility="0.4")
+    for _ in range(12):
+        script.spread(*(f"C{n}" for n in random.sample(range(8), 2)), "0.37", random.randint(1, 3))
+    for account in map(str, range(20)):
+        script.account(account, random.choice(["EUR", "GBP"]))
+        for name in random.sample([*names, "O2", "O3", "O9"], 7):
+            script.opening(name, random.choice([-1, 1]) * random.randint(1, 9), account, price="30")
+    machine = script.replay().engine
+    assert all(machine.margin(each).components["initial_margin"] for each in machine.accounts())
