@@ -1,19 +1,21 @@
 """One day's curve, parameters and pools, flattened for the kernel."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from decimal import Decimal
 from typing import get_args
 
 import numpy as np
 
-from engine.arrays import clamp, table, zeros
+from engine.arrays import table, zeros
 from engine.house import Ints
 from engine.irgit import kernels
 from engine.irgit.curve import Curve
-from engine.irgit.state import IrgitState, market_of
+from engine.irgit.state import IrgitState, last_trading_day, market_of
 from engine.money import MICRO, nearest
 from schemas.houses.irgit import ContractType, DeliveryGroup
 
 _TYPES, _GROUPS = get_args(ContractType), (*get_args(DeliveryGroup), None)
+_MILLION = Decimal(MICRO)  # prices and parameters have six places at most
 
 
 class Pools:
@@ -65,7 +67,14 @@ class Tables:
         self.contracts[:, kernels.END_SLOT] = counts.cumsum()
         self.contracts[:, kernels.FIRST_SLOT] = counts.cumsum() - counts
         self.terms = table([self._terms(each, group) for each in _TYPES for group in _GROUPS], 4)
-        self._known_overlaps: dict[str, set[str]] = {}
+        self._names = list(state.instruments)
+        self._quotes = np.full((len(counts), 2), kernels.MISSING, np.int64)
+        trading = [state.today <= last_trading_day(each) for each in state.instruments.values()]
+        self._is_trading = np.array(trading, np.int64)
+        covering = [self._numbers[name] for slot in curve.slots for name in slot.covering]
+        starts = np.cumsum([0, *(len(slot.covering) for slot in curve.slots)], dtype=np.int64)
+        self._covering = np.array(covering, np.int64), starts
+        self._overlaps: dict[str, int] = {}  # a bit for each contract
         self.reprice(state.instruments)
 
     def _terms(self, contract_type: str, group: DeliveryGroup | None) -> list[int]:
@@ -86,22 +95,30 @@ class Tables:
 
     def overlapping(self, names: Iterable[str]) -> set[str]:
         """These contracts, and those that share a period of the same market with one."""
-        return set().union(*map(self._overlaps, names))
+        return set(map(self._names.__getitem__, self._reached(names).tolist()))
 
-    def _overlaps(self, name: str) -> set[str]:
-        if name not in self._known_overlaps:
-            slots = (slot for number in self.curve.slots_of[name] for slot in self.curve.netted_with(number))
-            self._known_overlaps[name] = {name, *(other for slot in slots for other in slot.covering)}
-        return self._known_overlaps[name]
+    def _reached(self, names: Iterable[str]) -> Ints:
+        bits = 0
+        for name in names:
+            bits |= self._overlaps.get(name) or self._find_overlaps(name)
+        packed = np.frombuffer(bits.to_bytes(len(self._names) // 8 + 1, "little"), np.uint8)
+        return np.flatnonzero(np.unpackbits(packed, bitorder="little"))
 
-    def reprice(self, names: Iterable[str]) -> Ints:
-        """Returns the numbers of the contracts whose holders this may reach."""
-        curve, names = self.curve, list(names)
-        for number in {number for name in names for number in curve.slots_of[name]}:
-            margin = curve.lot_margin(curve.slots[number])
-            self.slots[number, kernels.LOT_MARGIN] = -1 if margin is None else clamp(margin)
-        reached = self.overlapping(names)
-        for name in reached:
-            hours, value = curve.valuation(self._state.instruments[name])
-            self.contracts[self._numbers[name], : kernels.FIRST_SLOT] = hours, nearest(value, MICRO)
-        return np.array([self._numbers[name] for name in reached], np.int64)
+    def _find_overlaps(self, name: str) -> int:
+        slots = (slot for number in self.curve.slots_of[name] for slot in self.curve.netted_with(number))
+        others = {name, *(other for slot in slots for other in slot.covering)}
+        self._overlaps[name] = sum(1 << self._numbers[other] for other in others)
+        return self._overlaps[name]
+
+    def reprice(self, names: Collection[str]) -> Ints:
+        """Takes their prices and risk parameters. Returns the contracts whose holders this may reach."""
+        latest, parameters, quotes = self._state.book.prices.latest, self._state.risk_parameters, []
+        for name in names:
+            quote, parameter = latest.get(name), parameters.get(name)
+            quotes.append(kernels.MISSING if quote is None else int(quote.price * _MILLION))
+            quotes.append(kernels.MISSING if parameter is None else int(parameter * _MILLION))
+        self._quotes[[self._numbers[name] for name in names]] = table([quotes], 2)
+        kernels.price_curve(
+            self._quotes, self._is_trading, *self._covering, self.contract_slots, self.slots, self.contracts
+        )
+        return self._reached(names)
