@@ -87,11 +87,14 @@ class Sequencer:
         """Journal what has arrived, or a clock tick if one is due."""
         if self._waits_for_workers():
             return
-        arrivals = self._poll(timeout_seconds)
+        with self._unless_superseded():
+            arrivals = self._merger.poll(timeout_seconds, self._engine_time())
         is_tick_due = self._settings.clock == "wall" and self._tick.is_due
         if arrivals or is_tick_due or self._merger.offsets() != self._offsets:
             self._sequence(arrivals, is_tick_due)
         self._metrics.input_backlog.set(self._merger.backlog())
+        if self._discovery.is_due:
+            self._discover()
         if self._snapshot.is_due:
             self.save()
 
@@ -125,13 +128,12 @@ class Sequencer:
             is_full = self._merger.read_ahead()
         return not (is_full or self._pace.is_ready(self._sequences, _PACE_POLL_SECONDS))
 
-    def _poll(self, timeout_seconds: float) -> Arrivals:
+    def _discover(self) -> None:
+        """This asks the broker twice for each topic, so it follows a commit, while the workers are busy."""
         with self._unless_superseded():
-            if self._discovery.is_due:
-                self._merger.check_kept()
-                self._merger.discover()
-                self._discovery.restart()
-            return self._merger.poll(timeout_seconds, self._engine_time())
+            self._merger.check_kept()
+            self._merger.discover()
+        self._discovery.restart()
 
     @contextmanager
     def _unless_superseded(self) -> Iterator[None]:
