@@ -36,7 +36,7 @@ from engine.nasdaq.trays import (
 )
 from engine.pricing import Floats
 
-_SORTED_AT_ONCE = 32_768  # cells: enough to repay bringing each group's tables to the cache
+_SORTED_AT_ONCE = 131_072  # cells: enough to repay bringing each group's tables to the cache
 
 
 @step
