@@ -83,11 +83,14 @@ class FuturesArrays:
 
     def set_values(self, numbers: Ints, values: Ints) -> None:
         """`set_price` for many contracts, each with the value of a lot in `VALUE_UNITS`."""
-        self._new_values.update(zip(numbers.tolist(), values.tolist(), strict=True))
+        self._fit()
+        lots, new = self._lots, np.array([numbers, values]).T.copy()
+        kernels.reprice(new, self._contracts, lots.pool, lots.extents, self._variation, self._moved.table)
 
     def set_risk_arrays(self, numbers: Ints, losses: Ints) -> None:
-        self._contracts[numbers, kernels.RISK :] = losses
-        self._new_risk += numbers.tolist()
+        self._fit()
+        kernels.set_risk(numbers, losses, self._contracts)
+        mark_listed(self._stale.table, numbers, self._lots.pool, self._lots.extents)
 
     def spreads_changed(self, rows: Iterable[int]) -> None:
         self._links = None

@@ -5,6 +5,7 @@ import numpy as np
 from engine.arrays import SIZE, START, append
 from engine.house import Ints
 from engine.kernels import CUBE, INT, MATRIX, VECTOR, add, divide, kernel, scale, step
+from engine.lanes import load, store
 from engine.marks import mark
 
 VALUE_UNITS = 10**8  # of the currency, for the value of a lot
@@ -89,6 +90,12 @@ def reprice(
             variation[lots[lot, ROW], column] += lots[lot, QUANTITY] * move
             mark(moved, lots[lot, ROW])
         contract[PRICED], contract[VALUE] = 1, value
+
+
+@kernel(VECTOR, MATRIX, MATRIX)
+def set_risk(numbers: Ints, losses: Ints, contracts: Ints) -> None:
+    for each in range(len(numbers)):
+        store(contracts[numbers[each]], RISK, load(losses[each], 0))
 
 
 @step
