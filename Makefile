@@ -54,7 +54,7 @@ $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo 'Installing into $(VENV); the first time takes about a minute.'
 	@$(PIP_INSTALL) --editable .
 	@echo 'Compiling the kernels; the first time takes about half a minute.'
-	@$(BIN)/python -c 'import engine; engine.warm_up()'
+	@$(BIN)/python -c 'import consumers.service, engine; engine.warm_up()'
 	@touch $@
 
 # The stem is an extra of pyproject.toml.

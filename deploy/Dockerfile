@@ -19,7 +19,7 @@ ENV PATH=/opt/margin/bin:$PATH \
 USER 10001
 WORKDIR /var/lib/margin
 # The kernels are compiled for the builder's processor. On another kind, the first start compiles them again.
-RUN python -c "import engine; engine.warm_up()"
+RUN python -c "import consumers.service, engine; engine.warm_up()"
 EXPOSE 9464
 HEALTHCHECK --interval=10s --timeout=5s --start-period=120s \
     CMD ["python", "-c", "import urllib.request as http; http.urlopen('http://127.0.0.1:9464/healthz', timeout=4)"]
