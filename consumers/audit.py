@@ -9,7 +9,6 @@ from itertools import chain
 from consumers.audit_store import Comparison, Difference, Tally
 from consumers.errors import LogGapError, ServiceError
 from consumers.formats import Progress
-from consumers.journal import batches_of
 from consumers.log import Log, Partition
 from consumers.recovery import History, committed_progress, retained_history
 from consumers.scanner import Scanner
@@ -48,7 +47,7 @@ def numbered_batches(history: History) -> Iterator[tuple[int, Batch]]:
     """Each batch, with the number of its journal record."""
     with closing(history.steps) as steps:
         for content, _ in steps:
-            for batch in batches_of(content):
+            for batch in content.batches:
                 yield content.sequence, batch
 
 

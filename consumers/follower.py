@@ -6,8 +6,8 @@ from collections.abc import Generator
 from contextlib import ExitStack, closing, suppress
 
 from consumers.errors import LogGapError
-from consumers.formats import JournalRecord, Progress
-from consumers.journal import read_record
+from consumers.formats import Progress
+from consumers.journal import Content, read_record
 from consumers.log import Log, Partition, Record
 from consumers.scanner import Scanner
 from consumers.topics import JOURNAL, SHARD_PROGRESS
@@ -15,7 +15,7 @@ from consumers.topics import JOURNAL, SHARD_PROGRESS
 _RECORDS_PER_POLL = 64
 _CHECK_SECONDS = 1
 
-Step = tuple[JournalRecord, Progress]
+Step = tuple[Content, Progress]
 """A journal record, and the place after it."""
 
 

@@ -1,9 +1,7 @@
 """Writing and reading the journal: each shard's one total order of batches."""
 
 import zlib
-from collections.abc import Iterator, Sequence
 from datetime import datetime
-from operator import itemgetter
 from typing import NamedTuple, cast
 
 import msgspec
@@ -20,7 +18,7 @@ from consumers.formats import (
     unpack,
 )
 from consumers.log import MAX_RECORD_BYTES, Message, Record
-from consumers.packed_entries import PackedEntries
+from consumers.packed_entries import PackedEntries, unpack_entries
 from consumers.topics import JOURNAL
 from engine import Batch, Entry
 from engine.batch import RawEntries
@@ -76,46 +74,64 @@ class JournalDraft:
         return values + self._fitted(second, sequence + len(values), written_at)
 
 
-def _inflated(deflated: bytes, place: str) -> list[JournalBatch]:
+class _PackedBatch(msgspec.Struct, array_like=True):
+    time: str
+    entries: msgspec.Raw
+
+
+class _PackedRecord(msgspec.Struct):
+    """A `JournalRecord` whose entries are still packed."""
+
+    sequence: int
+    written_at: float
+    batches: list[_PackedBatch]
+    deflated: bytes = b""
+
+
+class Content(NamedTuple):
+    """A journal record, with its batches as the engine takes them."""
+
+    sequence: int
+    written_at: float
+    batches: list[Batch]
+
+
+def _inflated(deflated: bytes, place: str) -> list[_PackedBatch]:
     inflater = zlib.decompressobj()
     try:
         plain = inflater.decompress(deflated, MAX_EXPANDED_BYTES + 1)
         if not inflater.eof:
             raise zlib.error("cut short, or too large")
-        return msgspec.msgpack.decode(plain, type=list[JournalBatch])
+        return msgspec.msgpack.decode(plain, type=list[_PackedBatch])
     except (zlib.error, msgspec.DecodeError, UnicodeDecodeError) as error:
         raise damage(place, error) from None
 
 
-def read_record(record: Record, last_sequence: int) -> JournalRecord:
+def read_record(record: Record, last_sequence: int) -> Content:
     """The content of a journal record, which must be the one after `last_sequence`."""
     place = f"{record.partition}@{record.offset}"
-    content = unpack(expand(record.value, place), JournalRecord, place)
-    if content.sequence != last_sequence + 1:
+    stored = unpack(expand(record.value, place), _PackedRecord, place)
+    if stored.sequence != last_sequence + 1:
         raise LogGapError(
-            f"{place} is journal record {content.sequence} where {last_sequence + 1} should come. "
+            f"{place} is journal record {stored.sequence} where {last_sequence + 1} should come. "
             "Restore the journal, or start under a new `prefix` from opening positions"
         )
-    if content.deflated:
-        return JournalRecord(content.sequence, content.written_at, _inflated(content.deflated, place))
-    return content
-
-
-def batches_of(content: JournalRecord) -> Iterator[Batch]:
-    """The record's batches as the engine takes them."""
-    for batch in content.batches:
-        yield Batch(datetime.fromisoformat(batch.time), _JournalEntries(batch.entries))
+    try:
+        batches = [
+            Batch(datetime.fromisoformat(batch.time), _JournalEntries(*unpack_entries(batch.entries)))
+            for batch in (_inflated(stored.deflated, place) if stored.deflated else stored.batches)
+        ]
+    except ValueError as error:
+        raise damage(place, error) from None
+    return Content(stored.sequence, stored.written_at, batches)
 
 
 class _JournalEntries(RawEntries):
-    def __init__(self, stored: Sequence[tuple[str, bytes]]) -> None:
-        super().__init__(list(map(itemgetter(1), stored)), list(map(itemgetter(0), stored)))
-
     def entry(self, place: int) -> Entry:
         try:
             return super().entry(place)
         except InvalidEvent as invalid:
             raise ServiceError(
-                f"the journal holds an event from {self.sources[place]} that this release cannot read "
+                f"the journal holds an event from {self.source(place)} that this release cannot read "
                 f"({invalid}); run workers of the sequencer's release"
             ) from None

@@ -14,7 +14,7 @@ from confluent_kafka import Message as KafkaMessage
 
 from consumers.errors import FencedError, LogGapError, LogUnavailableError, ServiceError
 from consumers.kafka_admin import TIMEOUT_SECONDS, KafkaAdmin
-from consumers.log import Message, Partition, Record, Run, records_of
+from consumers.log import MAX_RECORD_BYTES, Message, Partition, Record, Run, records_of
 from consumers.settings import KafkaSettings
 
 _FENCED = (KafkaError._FENCED, KafkaError.PRODUCER_FENCED, KafkaError.INVALID_PRODUCER_EPOCH)
@@ -55,9 +55,10 @@ class KafkaLog(KafkaAdmin):
         }
         super().__init__(connection, prefix, settings.replication_factor)
 
-    def reader(self) -> "KafkaReader":
+    def reader(self, *, gathers: bool = False) -> "KafkaReader":
         config = {
-            "fetch.wait.max.ms": 50,
+            "fetch.wait.max.ms": 10 if gathers else 50,
+            "fetch.min.bytes": MAX_RECORD_BYTES if gathers else 1,
             "fetch.queue.backoff.ms": 10,
             **self._connection,
             "group.id": self.stored_name("readers"),  # required by the client, never joined

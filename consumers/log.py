@@ -125,7 +125,8 @@ class Log(Protocol):
     def trim(self, partition: Partition, before: int) -> None:
         """Delete the records below an offset."""
 
-    def reader(self) -> Reader: ...
+    def reader(self, *, gathers: bool = False) -> Reader:
+        """One that `gathers` may let records wait for 10 ms, so as not to fetch a busy topic's one by one."""
 
     def writer(self, name: str | None) -> Writer:
         """Fence every earlier writer of this name and settle what it left open. None fences nobody."""

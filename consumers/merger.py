@@ -81,7 +81,7 @@ class Merger:
         self._limit = limit
         self._patience_seconds = patience_seconds
         self._monotonic = monotonic
-        self._reader = log.reader()
+        self._reader = log.reader(gathers=True)
         self._inputs = {partition: _Input(partition, offset) for partition, offset in offsets.items()}
         self._can_go_on = False
 

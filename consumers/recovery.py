@@ -7,7 +7,7 @@ from typing import NamedTuple
 from consumers.errors import LogGapError, ServiceError
 from consumers.follower import Step, journal_between
 from consumers.formats import Progress, ShardBase, ShardSnapshot
-from consumers.journal import batches_of, read_record
+from consumers.journal import read_record
 from consumers.log import Log, Partition
 from consumers.scanner import Scanner, check_kept
 from consumers.topics import JOURNAL, SHARD_PROGRESS, SHARD_SNAPSHOTS
@@ -53,8 +53,8 @@ def rebuild(log: Log, shard: int, shards: int, target: Progress, checkpoint: Sha
         end = min(target.offset, log.ends([journal])[journal])
         for record in scanner.records(journal, offset, end):
             content = read_record(record, sequence)
-            for batch in batches_of(content):
-                engine.apply_raw(batch)
+            for batch in content.batches:
+                engine.apply_joined(batch)
             sequence = content.sequence
     if sequence != target.sequence or end != target.offset:
         raise LogGapError(

@@ -88,7 +88,7 @@ class StreamLog:
         with _translated(f"trimming {partition}"):
             self.redis.xtrim(self.key(partition), minid=f"0-{before + 1}", approximate=False)
 
-    def reader(self) -> "StreamReader":
+    def reader(self, *, gathers: bool = False) -> "StreamReader":
         return StreamReader(self)
 
     def writer(self, name: str | None) -> "StreamWriter":

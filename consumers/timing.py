@@ -19,7 +19,7 @@ class Clocks(NamedTuple):
 
 
 SYSTEM_CLOCKS = Clocks()
-_REST_PER_SECOND_OF_WORK = 50
+_REST_PER_SECOND_OF_WORK = 200  # a pause that filled 1% of the time would set the 99th percentile of delay
 
 
 class Interval:
@@ -39,7 +39,7 @@ class Interval:
 
     @contextmanager
     def working(self) -> Iterator[None]:
-        """Restart after the work, and for longer if it would otherwise take over 2% of the time."""
+        """Restart after the work, and for longer if it would otherwise take over 0.5% of the time."""
         started = self._monotonic()
         yield
         now = self._monotonic()

@@ -16,7 +16,7 @@ from msgspec.structs import replace
 from consumers.cache_writer import ShardCache
 from consumers.errors import LogGapError
 from consumers.formats import Moment, Progress, ShardSnapshot, to_chunks
-from consumers.journal import batches_of, read_record
+from consumers.journal import read_record
 from consumers.log import Log, Message, Partition, Record
 from consumers.metrics import Metrics
 from consumers.recovery import committed_progress, rebuild
@@ -26,7 +26,7 @@ from consumers.timing import SYSTEM_CLOCKS, Clocks, Interval
 from consumers.topics import JOURNAL, SHARD_PROGRESS, SHARD_SNAPSHOTS
 from engine.summary import summarise
 from schemas.codec import encode
-from schemas.outputs import Margin, MarginCall, Output, RawOutput
+from schemas.outputs import Margin, MarginCall, Margins, Output, RawOutput
 
 _RECORDS_PER_POLL = 64
 _SUMMARY_SECONDS = 2
@@ -40,11 +40,14 @@ class _Outputs:
         self.margins: list[bytes] = []
         self.others: list[Output] = []
 
-    def add(self, outputs: list[RawOutput]) -> int:
+    def add(self, outputs: list[RawOutput | Margins]) -> int:
         """Returns how many of them ask a member for money."""
         accounts, margins, demands = self.accounts, self.margins, 0
         for output in outputs:
-            if isinstance(output, Margin):
+            if isinstance(output, Margins):
+                accounts += output.accounts
+                margins += output.texts
+            elif isinstance(output, Margin):
                 accounts.append(output.key)
                 margins.append(output.json)
             else:
@@ -173,8 +176,8 @@ class ShardWorker:
         while self._unapplied and events < self._batch_events:
             record = self._unapplied.popleft()
             content = read_record(record, progress.sequence)
-            for batch in batches_of(content):
-                demands = outputs.add(self._engine.apply_raw(batch))
+            for batch in content.batches:
+                demands = outputs.add(self._engine.apply_joined(batch))
                 calls_caused_at += [content.written_at] * demands
                 events += len(batch.entries)
             progress = replace(progress, offset=record.offset + 1, sequence=content.sequence)

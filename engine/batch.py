@@ -1,8 +1,11 @@
 """The unit of work of the state machine."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from typing import NamedTuple, overload
+
+import numpy as np
+from numpy.typing import NDArray
 
 from schemas.codec import decode_event
 from schemas.events import Event
@@ -23,16 +26,24 @@ class Batch(NamedTuple):
 
 
 class RawEntries(Sequence[Entry]):
-    """Valid events as the JSON they came in. The engine takes most trades and ticks without decoding them."""
+    """Valid events as the JSON they came in. The engine takes most trades and ticks without decoding them.
 
-    def __init__(self, raws: Sequence[bytes], sources: Sequence[str]) -> None:
-        self.raws, self.sources = raws, sources
+    `data` and `starts` are as `engine.columns.join` gives them, and `source` names the event at a place.
+    """
+
+    def __init__(
+        self, data: NDArray[np.uint8], starts: NDArray[np.int64], source: Callable[[int], str]
+    ) -> None:
+        self.data, self.starts, self.source = data, starts, source
 
     def entry(self, place: int) -> Entry:
-        return Entry(decode_event(self.raws[place]), self.sources[place])
+        return Entry(decode_event(self.raw(place)), self.source(place))
+
+    def raw(self, place: int) -> bytes:
+        return self.data[self.starts[place] : self.starts[place + 1] - 1].tobytes()
 
     def __len__(self) -> int:
-        return len(self.raws)
+        return len(self.starts) - 1
 
     @overload
     def __getitem__(self, place: int) -> Entry: ...
@@ -43,4 +54,4 @@ class RawEntries(Sequence[Entry]):
     def __getitem__(self, place: int | slice) -> Entry | list[Entry]:
         if isinstance(place, slice):
             return [self.entry(each) for each in range(len(self))[place]]
-        return self.entry(place)
+        return self.entry(range(len(self))[place])

@@ -13,7 +13,7 @@ from engine.kernels import INT, MATRIX, VECTOR, kernel
 from engine.margins import UpdateWriter
 from engine.money import nearest
 from engine.state import AccountState
-from schemas.outputs import Margin, MarginUpdate
+from schemas.outputs import Margin, Margins, MarginUpdate
 from schemas.policies import CallTerms
 
 #: The columns of `Board.figures`. A quiet account is covered, and only its margins can have moved since.
@@ -28,6 +28,7 @@ class Board:
         self._house = house
         self._writer = UpdateWriter(house)
         self._shown = zeros(16, len(house.components) + len(house.live))
+        self._names, self._texts = np.empty((2, 16), object)
         self._members: list[str] = []
         self.accounts: list[AccountState] = []
         self.warnings: list[tuple[str, ...]] = []
@@ -37,6 +38,9 @@ class Board:
     def note(self, row: int, account: AccountState, margin: MarginUpdate, terms: CallTerms) -> None:
         """Takes the update that stands for an account which was published by itself."""
         if row == len(self.accounts):
+            if row == len(self._names):
+                self._names, self._texts = np.hstack([(self._names, self._texts), np.empty((2, row), object)])
+            self._names[row] = margin.account
             self.accounts.append(account)
             self._members.append("")
             self.warnings.append(())
@@ -55,7 +59,7 @@ class Board:
 
     def update(
         self, rows: Ints, amounts: Ints, with_news: Iterable[int], now: datetime
-    ) -> tuple[list[Margin], Ints]:
+    ) -> tuple[Margins, Ints]:
         """Takes a house's margins, and publishes those of quiet accounts that have moved.
 
         Every other account is left to the caller, who must `note` it. For each, the matrix has its place
@@ -68,12 +72,17 @@ class Board:
             _contiguous(rows), _contiguous(amounts), len(self._house.components), self._shown, self.figures
         )
         if not len(moved):
-            return [], others
-        names, accounts, updates = self._house.accounts, self.accounts, []
-        for row, text in zip(moved.tolist(), self._writer.write(now, moved, figures, is_warned), strict=True):
-            accounts[row].published = update = Margin(names[row], text)
-            updates.append(update)
-        return updates, others
+            return Margins([], []), others
+        texts = self._writer.write(now, moved, figures, is_warned)
+        self._texts[moved] = np.fromiter(texts, object, len(texts))
+        return Margins(self._names[moved].tolist(), texts), others
+
+    def published(self, row: int) -> Margin | None:
+        """The account's latest update. Its state hears of those from `update` only here."""
+        account = self.accounts[row]
+        if (text := self._texts[row]) is not None:
+            account.published, self._texts[row] = Margin(self._names[row], text), None
+        return account.published
 
 
 def _contiguous(array: NDArray[np.integer]) -> Ints:

@@ -91,19 +91,33 @@ class Columns(NamedTuple):
 
     def lines(self, fields: Sequence[int], places: Ints, suffix: str = "") -> list[str]:
         """Those fields of those events, joined by tabs, then the suffix, which has no zero character."""
-        ending = np.frombuffer(f"{suffix}\0".encode(), np.uint8)
-        chosen = np.array(fields, np.int64), np.ascontiguousarray(places, np.int64)
-        lines = str(_gather(self.data, self.starts, self.spans, *chosen, ending).data, "utf-8").split("\0")
+        lines = str(self.joined_lines(fields, places, suffix), "utf-8").split("\0")
         lines.pop()
         return lines
 
+    def joined_lines(self, fields: Sequence[int], places: Ints, suffix: str = "") -> memoryview:
+        """`lines` end to end, with a zero after each."""
+        ending = np.frombuffer(f"{suffix}\0".encode(), np.uint8)
+        chosen = np.array(fields, np.int64), np.ascontiguousarray(places, np.int64)
+        return _gather(self.data, self.starts, self.spans, *chosen, ending).data
+
+
+def join(raws: Sequence[bytes]) -> tuple[Bytes, Ints]:
+    """The events end to end, and where each begins and the last ends.
+
+    A zero follows each event. It is no part of JSON, so nothing is read past it.
+    """
+    starts = np.zeros(len(raws) + 1, np.int64)
+    np.cumsum(np.fromiter(map(len, raws), np.int64, len(raws)) + 1, out=starts[1:])
+    return np.frombuffer(b"\0".join([*raws, b""]), np.uint8), starts
+
 
 def read_columns(raws: Sequence[bytes]) -> Columns:
-    count = len(raws)
-    # A zero follows each event. It is no part of JSON, so nothing is read past it.
-    data = np.frombuffer(b"\0".join([*raws, b""]), np.uint8)
-    starts = np.zeros(count + 1, np.int64)
-    np.cumsum(np.fromiter(map(len, raws), np.int64, count) + 1, out=starts[1:])
+    return read_joined(*join(raws))
+
+
+def read_joined(data: Bytes, starts: Ints) -> Columns:
+    count = len(starts) - 1
     kinds, times, lots = np.zeros((3, count), np.int64)
     spans = np.zeros((count, PRICE + 1, 2), np.int32)
     _read_all(data, starts, count, kinds, times, lots, spans)

@@ -101,10 +101,6 @@ class House(ABC):
     def apply(self, event: Event) -> None:
         """Takes an instrument, parameters, a price, an opening position or an end of day."""
 
-    def take_tick(self, instrument: str, price: Decimal, time: datetime) -> bool:
-        """A quicker way for a tick that has no bearing on any trade. `False` leaves it to `apply`."""
-        return False
-
     @abstractmethod
     def book(self, trade: Booking) -> None:
         """Takes a trade in a known instrument, and moves its `day` to that on which it is settled."""

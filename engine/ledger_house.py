@@ -1,19 +1,25 @@
-"""What a house adds to have its routine trades booked many at a time."""
+"""What a house adds to have its routine trades and ticks taken many at a time."""
 
 from abc import abstractmethod
 from datetime import date
+from decimal import Decimal
 from typing import NamedTuple
 
 from engine.house import House, Ints
 from engine.ledger import Ledger
+from engine.money import MICRO
 
 
 class Routine(NamedTuple):
-    """The prices, in millionths, at which a trade needs no other check: whole steps, within two limits."""
+    """Prices, in millionths, at which a trade or tick needs no other check: whole steps within limits."""
 
     lowest: int
     highest: int
     step: int = 1
+
+    def allows(self, price: Decimal) -> bool:
+        micros = price * MICRO
+        return self.lowest <= micros <= self.highest and not micros % self.step
 
 
 class LedgerHouse(House):
@@ -31,6 +37,10 @@ class LedgerHouse(House):
     @abstractmethod
     def booking_day(self, day: date) -> date:
         """The first close that will see a trade of `day`."""
+
+    @abstractmethod
+    def requoted(self, instruments: list[str]) -> None:
+        """Each has had a routine tick: one at a routine price above zero, on a day that had a price."""
 
     def book_all(self, lots: Ints) -> None:
         """`book` for routine trades, as `Ledger.add_trades` takes them."""

@@ -11,8 +11,8 @@ import msgspec
 
 from engine import storage
 from engine.batch import Batch, RawEntries
+from engine.board import Board
 from engine.bulk_intake import BulkIntake
-from engine.bulk_trades import BulkTrades
 from engine.directory import Directory
 from engine.figure import Figure, total
 from engine.intake import Intake
@@ -22,10 +22,19 @@ from engine.publisher import Publisher, risk_add_on
 from engine.shard import Shard
 from engine.state import EngineState, Snapshot
 from engine.timers import earliest
-from engine.trades import TradeLog
+from engine.trade_log import TradeLog
 from engine.var.book import RiskBook
 from schemas.events import Instrument
-from schemas.outputs import Margin, MarginCall, MarginUpdate, Output, ParkedEvent, RawOutput, RiskUpdate
+from schemas.outputs import (
+    Margin,
+    MarginCall,
+    Margins,
+    MarginUpdate,
+    Output,
+    ParkedEvent,
+    RawOutput,
+    RiskUpdate,
+)
 from schemas.risk_model import StressScenario
 
 
@@ -45,7 +54,7 @@ class Engine:
         self._state = shard.state
         self._risk = RiskBook(shard)
         self._intake = Intake(shard, self._risk)
-        self._bulk = BulkIntake(shard, self._intake, BulkTrades(shard, self._risk))
+        self._bulk = BulkIntake(shard, self._intake, self._risk)
         self._publisher = Publisher(shard, self._risk)
 
     def apply(self, batch: Batch) -> list[Output]:
@@ -57,6 +66,13 @@ class Engine:
 
     def apply_raw(self, batch: Batch) -> list[RawOutput]:
         """The same as `apply`, but faster: margin updates stay JSON until their `model` is asked for."""
+        outputs: list[RawOutput] = []
+        for each in self.apply_joined(batch):
+            outputs += map(Margin, *each) if isinstance(each, Margins) else [each]
+        return outputs
+
+    def apply_joined(self, batch: Batch) -> list[RawOutput | Margins]:
+        """The same again, and faster still: most margin updates come many to an object."""
         if batch.time.utcoffset() is None:
             raise ValueError("a batch's time needs a UTC offset")
         with localcontext(EXACT):
@@ -111,9 +127,11 @@ class Engine:
 
     def margin(self, account: str) -> MarginUpdate:
         """The latest figures. Like every query, it raises `KeyError` for an account it does not hold."""
-        published = self._state.accounts[account].published
-        assert published is not None
-        return published.model
+        return self._publisher.published(account).model
+
+    def boards(self) -> Mapping[str, Board]:
+        """By house: every account's latest figures, in arrays."""
+        return self._publisher.boards
 
     def explain(self, account: str) -> Figure:
         """The requirement worked out from scratch, with a part for each component, in the house's order."""
@@ -207,6 +225,8 @@ class Engine:
         return parking.own_count + (parking.shared_count if self._state.shard == 0 else 0)
 
     def snapshot(self) -> bytes:
+        for account in self._state.accounts:
+            self._publisher.published(account)
         houses = {name: storage.dump(name, house.state) for name, house in self._shard.houses.items()}
         return storage.dump("engine", Snapshot(self._state, self._shard.directory.snapshot(), houses))
 
@@ -220,6 +240,7 @@ class Engine:
         directory = Directory(1)
         for name in accounts:
             directory.route(state.accounts[name].details)
+            self._publisher.published(name)
         narrowed = msgspec.structs.replace(
             storage.narrowed(state, accounts),
             shard=0,

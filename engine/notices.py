@@ -38,6 +38,7 @@ class Notices:
     def __init__(self, inspect: Callable[[Subject], Findings]) -> None:
         self._inspect = inspect
         self._known: dict[Subject, list[str]] = {}
+        self._warned: set[Subject] = set()
         self._doubted: set[Subject] = set()
         self.timers: Timers[Subject] = Timers()
 
@@ -57,8 +58,12 @@ class Notices:
 
     def refreshed(self, subject: Subject) -> None:
         """Newer data cannot spoil a subject that had no warning, so most ticks cost nothing here."""
-        if self._known.get(subject):
+        if subject in self._warned:
             self._doubted.add(subject)
+
+    def refreshed_all(self, subjects: Iterable[Subject]) -> None:
+        if self._warned:
+            self._doubted.update(self._warned.intersection(subjects))
 
     def take_changed(self, now: datetime) -> list[Subject]:
         doubted, self._doubted = self._doubted.union(self.timers.take_due(now)), set()
@@ -69,4 +74,5 @@ class Notices:
         if findings.review:
             self.timers.wake(subject, findings.review)
         self._known[subject] = findings.warnings
+        (self._warned.add if findings.warnings else self._warned.discard)(subject)
         return findings.warnings

@@ -7,6 +7,7 @@ from decimal import Decimal
 from engine.bands import CONFIRMATION, jump
 from engine.batch import Entry
 from engine.house import House
+from engine.ledger_house import LedgerHouse
 from engine.parking import Unknown
 from engine.shard import Shard
 from engine.var.book import RiskBook
@@ -45,15 +46,17 @@ class PriceIntake:
         if instrument is None or name in bands.flags:
             return False
         house = self._shard.houses[instrument.house]
-        if (band := bands.band(house.name, name)) and _jumped(band, house, name, price):
+        day = house.calendar.day_of(time)
+        if not (isinstance(house, LedgerHouse) and price > 0 and (routine := house.routine(name, day))):
             return False
-        try:
-            is_taken = house.take_tick(name, price, time)
-        except InvalidEvent:
+        band = bands.band(house.name, name)
+        if not routine.allows(price) or (band and _jumped(band, house, name, price)):
             return False
-        if is_taken:
-            self._risk.repriced(name)
-        return is_taken
+        if house.prices.record_routine([(name, price, time)], day):
+            return False
+        house.requoted([name])
+        self._risk.repriced(name)
+        return True
 
     def _flag(self, house: House, flags: dict[str, str], instrument: str, warning: str | None) -> None:
         if flags.get(instrument) != warning:

@@ -1,5 +1,6 @@
 """The prices of one house's instruments."""
 
+from collections.abc import Iterable
 from datetime import date, datetime
 from decimal import Decimal
 
@@ -44,14 +45,15 @@ class PriceBoard(msgspec.Struct):
             self.latest[event.instrument] = Quote(event.price, day, event.time, event.kind != "intraday")
         return event.kind == "intraday" and known is not None and known.day == day
 
-    def record_routine(self, instrument: str, price: Decimal, time: datetime, calendar: Calendar) -> bool:
-        """`record` for a tick, but only if that is routine."""
-        known = self.latest.get(instrument)
-        if known is None or known.day != calendar.day_of(time):
-            return False
-        if known.time <= time:
-            self.latest[instrument] = Quote(price, known.day, time)
-        return True
+    def record_routine(self, ticks: Iterable[tuple[str, Decimal, datetime]], day: date) -> set[str]:
+        """`record` for ticks of `day`. It leaves those that would not be routine, and returns their names."""
+        latest, left = self.latest, set()
+        for instrument, price, time in ticks:
+            if (known := latest.get(instrument)) is None or known.day != day:
+                left.add(instrument)
+            elif known.time <= time:
+                latest[instrument] = Quote(price, day, time)
+        return left
 
     def price(self, instrument: str) -> Decimal | None:
         return quote.price if (quote := self.latest.get(instrument)) else None

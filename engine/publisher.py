@@ -13,7 +13,7 @@ from engine.state import AccountState
 from engine.timers import Timers
 from engine.var.book import RiskBook
 from schemas.codec import encode
-from schemas.outputs import Margin, MarginUpdate, Settlement
+from schemas.outputs import Margin, Margins, MarginUpdate, Settlement
 from schemas.policies import CallTerms
 
 DEFAULT_TERMS = CallTerms()
@@ -38,6 +38,13 @@ class Publisher:
             shard.touch(shard.account(name))
         for house in shard.houses.values():
             self._remargin(house)
+
+    def published(self, account: str) -> Margin:
+        """The latest update. Until this is asked, the account's state may hold an earlier one."""
+        house = self._shard.house_of(self._state.accounts[account])
+        margin = self.boards[house.name].published(house.rows[account])
+        assert margin is not None
+        return margin
 
     def _settle(self) -> None:
         context = self._shard.context
@@ -69,13 +76,17 @@ class Publisher:
         )
         # Outputs go in order of account, whichever way each was made: that may differ after a restore.
         for place, before in others.tolist():
-            self._shard.outputs += together[done:before]
+            self._emit(together, done, before)
             name, done = house.accounts[row := int(rows[place])], before
             columns = amounts[place].tolist()
             if max(map(abs, columns)) >= OUT_OF_RANGE:
                 columns = _readable_columns(house, name)
             self._publish_one(house, board, row, columns, name in doubted, now)
-        self._shard.outputs += together[done:]
+        self._emit(together, done, len(together.accounts))
+
+    def _emit(self, updates: Margins, start: int, end: int) -> None:
+        if start < end:
+            self._shard.outputs.append(Margins(updates.accounts[start:end], updates.texts[start:end]))
 
     def _publish_one(
         self, house: House, board: Board, row: int, columns: list[int], is_doubted: bool, now: datetime
@@ -83,7 +94,8 @@ class Publisher:
         account = self._state.accounts[house.accounts[row]]
         terms: CallTerms = account.policy or self._state.policies.get(house.name) or DEFAULT_TERMS
         warnings = self._warnings(house, account) if is_doubted else board.warnings[row]
-        margin = self._update(account, _margin(house, account, columns, warnings, terms, now))
+        last = board.published(row) if row < len(board.accounts) else account.published
+        margin = self._update(account, last, _margin(house, account, columns, warnings, terms, now))
         if margin.shortfall or account.calls.open:
             review = calls.Review(account.calls, margin, terms, house.calendar, now)
             self._shard.outputs += review.steps
@@ -91,10 +103,10 @@ class Publisher:
                 self.timers.wake(margin.account, review.again)
         board.note(row, account, margin, terms)
 
-    def _update(self, account: AccountState, margin: MarginUpdate) -> MarginUpdate:
+    def _update(self, account: AccountState, last: Margin | None, margin: MarginUpdate) -> MarginUpdate:
         """Publishes `margin` unless only its time is new. Returns the update that stands."""
-        if account.published is not None:
-            before = account.published.model
+        if last is not None:
+            before = last.model
             if {**before.__dict__, "time": margin.time} == margin.__dict__:
                 return before
             if margin.shortfall and not before.shortfall:

@@ -9,7 +9,7 @@ from engine.parking import Unknown
 from engine.state import AccountState, EngineState
 from schemas.errors import InvalidEvent
 from schemas.events import Instrument
-from schemas.outputs import RawOutput
+from schemas.outputs import Margins, RawOutput
 
 _BEFORE_ANY_EVENT = datetime(2000, 1, 1, tzinfo=UTC)
 
@@ -20,7 +20,7 @@ class Shard:
         self.directory = directory
         self.context = Context(state.time or _BEFORE_ANY_EVENT, state.fx, state.staleness, self._doubts)
         self.houses = {name: house_type(name)(self.context, stored) for name, stored in houses.items()}
-        self.outputs: list[RawOutput] = []
+        self.outputs: list[RawOutput | Margins] = []
         self.moved: set[tuple[str, str]] = set()  # net positions that nobody has asked about yet
         self.revision = 0  # rises whenever a house may come to accept other trades
         self.attended: dict[str, set[int]] = {}  # by house: rows with news other than their margins

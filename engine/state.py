@@ -11,7 +11,7 @@ from engine.collateral import Balance, Haircuts
 from engine.fx import FxTable
 from engine.money import ZERO
 from engine.parking import Parking
-from engine.trades import TradeLog
+from engine.trade_log import TradeLog
 from engine.var.revaluation import RiskState
 from schemas.events import Account, Instrument
 from schemas.outputs import Margin, RiskUpdate

@@ -17,7 +17,7 @@ from schemas.codec import encode, to_event
 from schemas.events import Event
 from schemas.outputs import Margin
 
-#: Version 2 packs lots as arrays, and may keep a trade as a line of text.
+#: Version 2 packs lots as arrays, and keeps trades as lines of text too.
 VERSION = 2
 State = TypeVar("State")
 

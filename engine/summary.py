@@ -46,7 +46,7 @@ class HouseSummary:
 def summarise(engine: Engine) -> dict[str, HouseSummary]:
     """By house. Its cost grows with the accounts, so call it on an interval and not after each batch."""
     with localcontext(EXACT):
-        houses = {name: _of_board(board) for name, board in engine._publisher.boards.items()}
+        houses = {name: _of_board(board) for name, board in engine.boards().items()}
     for call in engine.open_calls():
         houses[call.house].open_calls += 1
         houses[call.house].overdue_calls += call.overdue
@@ -63,7 +63,7 @@ def _of_board(board: Board) -> HouseSummary:
         chosen = fits & (figures[:, CURRENCY] == number)
         _add_cents(summary, currency, figures[chosen, REQUIREMENT], figures[chosen, COLLATERAL])
     for row in np.flatnonzero(~fits).tolist():
-        published = board.accounts[row].published
+        published = board.published(row)
         assert published is not None
         margin = published.model
         summary.accounts_by_band[band(margin.requirement, margin.collateral)] += 1

@@ -1,7 +1,7 @@
 """What the engine publishes. In every amount, positive means that the member owes."""
 
 from datetime import date, datetime
-from typing import ClassVar, Literal, Self
+from typing import ClassVar, Literal, NamedTuple, Self
 
 from pydantic import ConfigDict, Field
 
@@ -61,6 +61,13 @@ class Margin:
         if self._model is None:
             self._model = MarginUpdate.model_validate_json(self.json)
         return self._model
+
+
+class Margins(NamedTuple):
+    """Margin updates that follow each other, as columns: each account, and its update as JSON."""
+
+    accounts: list[str]
+    texts: list[bytes]
 
 
 class MarginCall(Published):

@@ -6,7 +6,6 @@ from datetime import datetime, timedelta
 
 from consumers.follower import journal_between
 from consumers.formats import Progress
-from consumers.journal import batches_of
 from consumers.log import Log, Partition
 from consumers.recovery import retained_base
 from consumers.settings import Settings
@@ -39,7 +38,7 @@ class Past:
             for content, place in steps:
                 if not is_wanted():
                     return None
-                for batch in batches_of(content):
+                for batch in content.batches:
                     timeline.record(engine.apply(batch))
                 if engine.time and archive.is_due(engine.time):
                     archive.save(place, engine.time, engine.snapshot())
@@ -51,9 +50,9 @@ class Past:
         """The move, with its start and end: neither lies before the account was opened."""
         engine, place = self._engine_before(start - _RUN_UP, until)
         with closing(journal_between(self._log, self._shard, place, until)) as steps:
-            batches = (batch for content, _ in steps for batch in batches_of(content))
+            batches = (batch for content, _ in steps for batch in content.batches)
             while not engine.has_account(account):
-                engine.apply_raw(next(batches))
+                engine.apply_joined(next(batches))
             start = max(start, engine.time or start)
             end = max(start, end)
             extract = engine.extract(account, with_trades=True)

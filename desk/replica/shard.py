@@ -11,7 +11,6 @@ import structlog
 from consumers.errors import LogGapError, LogUnavailableError, ServiceError
 from consumers.follower import JournalFollower, Step
 from consumers.formats import Progress
-from consumers.journal import batches_of
 from consumers.log import Log
 from consumers.recovery import committed_progress, rebuild
 from consumers.settings import Settings
@@ -145,7 +144,7 @@ class ShardReplica(Following):
 
     def _apply(self, step: Step) -> None:
         content, place = step
-        batches = list(batches_of(content))
+        batches = content.batches
         with self._lock:
             engine = self._engine
             outputs = [output for batch in batches for output in engine.apply(batch)]

@@ -133,13 +133,10 @@ class Ecc(LedgerHouse):
         self._derivatives.closing.check_correction(event)
         self._derivatives.priced(event.instrument, routine=self._state.prices.record(event, CALENDAR))
 
-    def take_tick(self, instrument: str, price: Decimal, time: datetime) -> bool:
-        if (contract := self._derivatives.contracts.get(instrument)) is None:
-            return False
-        check_price(contract, price)
-        if is_routine := self._state.prices.record_routine(instrument, price, time, CALENDAR):
-            self._derivatives.priced(instrument, routine=True)
-        return is_routine
+    def requoted(self, instruments: list[str]) -> None:
+        for name in instruments:
+            self._derivatives.repricing.quoted(name)
+        self.notices.refreshed_all(instruments)
 
     def _is_spot(self, instrument: str) -> bool:
         return self._state.instruments[instrument].kind == "spot"
@@ -281,7 +278,7 @@ class Ecc(LedgerHouse):
         contract = self._derivatives.contracts.get(instrument)
         return (
             self._derivatives.risk.valuation(contract).price
-            if contract
+            if contract and contract.underlying
             else self._state.prices.price(instrument)
         )
 

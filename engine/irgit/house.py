@@ -94,11 +94,8 @@ class Irgit(CellHouse):
             case _:
                 self._set_reference(event)
 
-    def take_tick(self, instrument: str, price: Decimal, time: datetime) -> bool:
-        check_price(price)
-        if is_routine := self.stored.prices.record_routine(instrument, price, time, CALENDAR):
-            self._repriced.add(instrument)
-        return is_routine
+    def requoted(self, instruments: list[str]) -> None:
+        self._repriced.update(instruments)
 
     def _set_reference(self, event: Event) -> None:
         state = self._state
@@ -181,8 +178,7 @@ class Irgit(CellHouse):
             self._regrouped = False
             self.review_warnings(self.accounts)
         if self._repriced:
-            for name in self._tables.overlapping(self._repriced):
-                self.notices.refreshed(name)
+            self.notices.refreshed_all(self._tables.overlapping(self._repriced))
             self.notices.doubt(self._tables.overlapping(self._resourced))
             self._resourced = set()
         return super().take_doubted()

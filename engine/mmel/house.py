@@ -119,12 +119,9 @@ class Mmel(CellHouse):
             self._evening.run()
             self._reshape()
 
-    def take_tick(self, instrument: str, price: Decimal, time: datetime) -> bool:
-        check_price(price)
-        if is_routine := self.stored.prices.record_routine(instrument, price, time, self.calendar):
-            self._repriced.add(instrument)
-            self.notices.refreshed(instrument)
-        return is_routine
+    def requoted(self, instruments: list[str]) -> None:
+        self._repriced.update(instruments)
+        self.notices.refreshed_all(instruments)
 
     def _check_final(self, event: Price) -> None:
         name = event.instrument

@@ -161,7 +161,7 @@ class Nasdaq(LotHouse):
         if series is None:
             self._spot_price(event)
         elif self.stored.prices.record(event, self.calendar) and event.price > 0:
-            self._requoted(name)
+            self.requoted([name])
             return
         elif event.kind != "intraday" and day:
             life = state.lives[name]
@@ -179,16 +179,8 @@ class Nasdaq(LotHouse):
             self._days.advance(waiting)
         self.notices.doubt(self._arrays.reprice([name]))
 
-    def take_tick(self, instrument: str, price: Decimal, time: datetime) -> bool:
-        check_price(price)
-        if price <= 0 or not self.stored.prices.record_routine(instrument, price, time, self.calendar):
-            return False
-        self._requoted(instrument)
-        return True
-
-    def _requoted(self, name: str) -> None:
-        for dependent in self._arrays.reprice([name]):
-            self.notices.refreshed(dependent)
+    def requoted(self, instruments: list[str]) -> None:
+        self.notices.refreshed_all(self._arrays.reprice(instruments))
 
     def _volatility(self, event: Volatility) -> None:
         name, known = event.instrument, self._state.volatilities
@@ -254,7 +246,10 @@ class Nasdaq(LotHouse):
 
     def price(self, instrument: str) -> Decimal | None:
         series = self._listing.series.get(instrument)
-        fix = self._arrays.market.risk(series).fix if series else None
+        if series is None:
+            return None
+        market = self._arrays.market
+        fix = market.risk(series).fix if series.is_option else market.fixes(series).value
         return None if fix is None else to_decimal(fix, 6)
 
     def currency_of(self, instrument: str) -> str:

@@ -8,7 +8,7 @@ from consumers.backend import Backend
 from consumers.journal import read_record
 from consumers.log import Partition
 from consumers.scanner import Scanner
-from tests.consumers.support import FUTURE, assert_outputs_are_those_of_the_journal
+from tests.consumers.support import FUTURE, assert_outputs_are_those_of_the_journal, stored_entries
 
 
 def assert_positions(client, net):
@@ -24,7 +24,9 @@ def journal_entries(settings):
         for shard in range(settings.shards):
             records = scanner.records(Partition("journal", shard), 0)
             contents = [read_record(record, index) for index, record in enumerate(records)]
-            yield [entry for content in contents for batch in content.batches for entry in batch.entries]
+            yield [
+                entry for content in contents for batch in content.batches for entry in stored_entries(batch)
+            ]
 
 
 def assert_journalled_once(settings, acknowledged):

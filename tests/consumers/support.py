@@ -15,7 +15,7 @@ from decimal import Decimal
 from pathlib import Path
 
 from consumers.backend import Backend
-from consumers.journal import batches_of, read_record
+from consumers.journal import read_record
 from consumers.log import Partition
 from consumers.scanner import Scanner
 from engine import Engine
@@ -125,7 +125,7 @@ class ServiceProcess:
 def journal_batches(settings, shard):
     with closing(Backend(settings)) as backend, closing(Scanner(backend.log)) as scanner:
         records = list(scanner.records(Partition("journal", shard), 0))
-    return [batch for index, record in enumerate(records) for batch in batches_of(read_record(record, index))]
+    return [batch for index, record in enumerate(records) for batch in read_record(record, index).batches]
 
 
 def by_account(outputs):
@@ -176,3 +176,8 @@ def assert_example_day(client):
     assert calls[0].call_id == calls[1].call_id
     assert client.open_calls() == []
     assert client.read("dead-letters") == []
+
+
+def stored_entries(batch):
+    """A journalled batch's events as pairs of source and JSON."""
+    return [(batch.entries.source(place), batch.entries.raw(place)) for place in range(len(batch.entries))]

@@ -11,13 +11,14 @@ from consumers.arrivals import Arrivals, read_arrivals
 from consumers.backend import Backend
 from consumers.errors import ServiceError
 from consumers.formats import JournalBatch, JournalRecord, Progress, pack, to_chunks, unpack
-from consumers.journal import JournalDraft, batches_of, read_record
+from consumers.journal import JournalDraft, read_record
 from consumers.log import MAX_RECORD_BYTES, Message, Partition, Record, Run
 from consumers.pacing import Pace
 from consumers.packed_entries import PackedEntries, pack_entries
 from consumers.settings import load_settings
 from consumers.timing import Clocks, Interval
 from consumers.topics import JOURNAL, SHARD_PROGRESS, all_topics
+from tests.consumers.support import stored_entries
 
 TIME = datetime(2024, 2, 6, tzinfo=UTC).isoformat()
 
@@ -34,7 +35,8 @@ def journalled(entries):
 
 def batches_in(values):
     contents = [read_record(Record(Partition(JOURNAL), at, value), at) for at, value in enumerate(values)]
-    return [batch for content in contents for batch in content.batches]
+    batches = (batch for content in contents for batch in content.batches)
+    return [JournalBatch(batch.time.isoformat(), stored_entries(batch)) for batch in batches]
 
 
 @pytest.mark.parametrize("prefix", ["p", "p" * 15, "p" * 100], ids=len)
@@ -49,6 +51,23 @@ def test_entries_are_packed_as_the_library_packs_them(prefix):
         places = np.array([*range(13, -1, -1), *[0] * 65_536])[: count + 1]
         packed = pack_entries(arrivals, places, prefix).between(1, count + 1)
         assert bytes(packed) == msgspec.msgpack.encode([entries[place] for place in places[1:]])
+
+
+@pytest.mark.parametrize("count", [0, 15, 16, 65_536])
+def test_entries_are_read_as_the_library_packs_them(count):
+    sized = [
+        ("é" * (size // 2), Random(size).randbytes(size)) for size in (0, 31, 32, 255, 256, 65_535, 65_536)
+    ]
+    batches = [JournalBatch(TIME, [*sized, *[("s", b"")] * count][:count]), JournalBatch(TIME, sized)]
+    assert batches_in([pack(JournalRecord(1, 0.0, batches))]) == batches
+
+
+@pytest.mark.parametrize(
+    "entries", [None, 7, {}, [[]], [["s"]], [["s", "text"]], [[1, b""]], [["s", b"", 0]], [None]]
+)
+def test_entries_of_another_shape_are_refused(entries):
+    with pytest.raises(ServiceError, match="journal/0@0 is damaged"):
+        batches_in([pack(JournalRecord(1, 0.0, [JournalBatch(TIME, entries)]))])
 
 
 def test_a_batch_larger_than_a_record_stays_one_batch_if_it_compresses():
@@ -89,7 +108,8 @@ def test_a_deflated_batch_is_read_unless_it_is_cut_short():
 
 
 def test_an_event_that_cannot_be_read_is_named():
-    (batch,) = batches_of(JournalRecord(1, 0.0, [JournalBatch(TIME, [("trades/0@7", b"{}")])]))
+    value = pack(JournalRecord(1, 0.0, [JournalBatch(TIME, [("trades/0@7", b"{}")])]))
+    (batch,) = read_record(Record(Partition(JOURNAL), 0, value), 0).batches
     with pytest.raises(ServiceError, match="trades/0@7 that this release cannot read"):
         list(batch.entries)
 
@@ -97,7 +117,7 @@ def test_an_event_that_cannot_be_read_is_named():
 def test_costly_periodic_work_waits_longer():
     now = [0.0]
     interval = Interval(30, Clocks(monotonic=lambda: now[0]))
-    for cost, rest in ((0.25, 30), (2, 100)):
+    for cost, rest in ((0.125, 30), (2, 400)):
         with interval.working():
             now[0] += cost
         now[0] += rest - 1

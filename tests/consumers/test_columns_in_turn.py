@@ -21,6 +21,7 @@ from consumers.turns import Turns
 from engine import Admission, Directory, Entry
 from schemas.codec import InvalidEvent, decode_event, encode
 from schemas.outputs import DeadLetter
+from tests.consumers.support import stored_entries
 from tests.simulation.memory_log import MemoryLog
 from tests.support.spellings import spelt
 
@@ -129,7 +130,7 @@ def journals_in(log):
     for shard, journal in enumerate(journals):
         records = [record for record in log.ever_committed("journal") if record.partition.number == shard]
         batches = [batch for at, record in enumerate(records) for batch in read_record(record, at).batches]
-        journal += [(batch.time, *entry) for batch in batches for entry in batch.entries]
+        journal += [(batch.time.isoformat(), *entry) for batch in batches for entry in stored_entries(batch)]
     return journals
 
 

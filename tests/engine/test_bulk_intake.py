@@ -10,6 +10,7 @@ import pytest
 
 from engine import Batch, Engine, Entry, bulk_intake
 from engine.batch import RawEntries
+from engine.columns import join
 from engine.ledger import MAX_GROSS_LOTS, Ledger
 from schemas.codec import decode_event, encode
 from tests.support.ecc_streams import random_ecc_stream
@@ -71,7 +72,7 @@ def batches(events, random):
         raws, events = [json.dumps(event).encode() for event in events[:size]], events[size:]
         entries = [Entry(decode_event(raw), f"line {number}") for number, raw in enumerate(raws)]
         clock = max(clock or entries[0].event.time, *(entry.event.time for entry in entries))
-        yield Batch(clock, entries), Batch(clock, RawEntries(raws, [entry.source for entry in entries]))
+        yield Batch(clock, entries), Batch(clock, RawEntries(*join(raws), "line {}".format))
 
 
 def assert_same_effect(events, random, restoring=0.1):
@@ -119,7 +120,7 @@ def market():
 
 def applied(script):
     machine, raws = Engine(), [json.dumps(event).encode() for event in script.events]
-    return machine, machine.apply(Batch(script.now, RawEntries(raws, [str(n) for n in range(len(raws))])))
+    return machine, machine.apply(Batch(script.now, RawEntries(*join(raws), str)))
 
 
 def test_the_lot_limit_refuses_the_trade_that_passes_it_and_no_other(in_bulk):

@@ -43,7 +43,7 @@ class MemoryLog:
         assert before <= len(self.slots[partition])
         self.starts[partition] = max(self.starts[partition], before)
 
-    def reader(self):
+    def reader(self, *, gathers=False):
         return MemoryReader(self)
 
     def writer(self, name):

@@ -4,13 +4,13 @@ import json
 from collections import Counter
 
 from consumers.cache import CacheReader
-from consumers.journal import batches_of, read_record
+from consumers.journal import read_record
 from consumers.recovery import committed_progress, retained_history
 from consumers.topics import JOURNAL, OUTPUT_TOPICS
 from engine import Engine
 from schemas.codec import decode_output, encode
 from schemas.events import TOPICS
-from tests.consumers.support import FUTURE
+from tests.consumers.support import FUTURE, stored_entries
 from tests.simulation.world import World
 
 
@@ -54,7 +54,7 @@ def _journal(log, shard):
 
 def _apply(engine, contents):
     """The outputs of each journal record."""
-    return [[each for batch in batches_of(content) for each in engine.apply(batch)] for content in contents]
+    return [[each for batch in content.batches for each in engine.apply(batch)] for content in contents]
 
 
 def _check_journal(world, journals, engines):
@@ -62,7 +62,9 @@ def _check_journal(world, journals, engines):
     valid = {line for _, lines in world.scenario.sendings for line in lines} - world.scenario.refused
     accounts = {line: json.loads(line).get("account") for line in valid}
     for journal, engine in zip(journals, engines, strict=True):
-        held = Counter(raw for content in journal for batch in content.batches for _, raw in batch.entries)
+        held = Counter(
+            raw for content in journal for batch in content.batches for _, raw in stored_entries(batch)
+        )
         needed = {line for line, name in accounts.items() if name is None or engine.has_account(name)}
         _expect("no input is journalled twice", [line for line in held if held[line] > 1], [])
         _expect("every valid input is journalled", needed - set(held), set())

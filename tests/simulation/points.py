@@ -44,7 +44,7 @@ class WatchedLog(_Proxy):
         self._reach("fenced the last owner")
         return writer
 
-    def reader(self):
+    def reader(self, *, gathers=False):
         return _WatchedReader(self._target.reader(), self._reach)
 
     def trim(self, partition, before):

@@ -5,7 +5,7 @@ import random
 import uuid
 
 from consumers.cache_writer import ShardCache
-from consumers.journal import batches_of, read_record
+from consumers.journal import read_record
 from consumers.log import Message
 from consumers.metrics import Metrics
 from consumers.sequencer import Sequencer
@@ -54,4 +54,4 @@ class Rig:
     def journal(self):
         """The ids of all events ever journalled, in order."""
         records = [read_record(each, index) for index, each in enumerate(self.log.ever_committed("journal"))]
-        return [entry.event.id for each in records for batch in batches_of(each) for entry in batch.entries]
+        return [entry.event.id for each in records for batch in each.batches for entry in batch.entries]

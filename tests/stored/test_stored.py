@@ -13,7 +13,8 @@ import pytest
 from consumers import formats
 from consumers.delivery import outbox
 from consumers.errors import ServiceError
-from consumers.journal import batches_of
+from consumers.journal import read_record
+from consumers.log import Partition, Record
 from desk.replica.archive import Archive
 from engine import Admission, Batch, Directory, Engine, Entry, UnreadableState
 from schemas import span_model
@@ -108,7 +109,7 @@ def test_the_duplicate_check_and_the_directory_open_whole(folder):
 
 
 def test_the_journals_events_can_be_read(folder):
-    (batch,) = batches_of(opened(folder, formats.JournalRecord))
+    (batch,) = read_record(Record(Partition("journal"), 0, read(folder, "JournalRecord")), 40).batches
     assert {entry.event.type for entry in batch.entries} == {"parameter_set", "collateral"}
 
 
