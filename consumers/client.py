@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
 from datetime import datetime
 from decimal import Decimal
+from operator import lt
 from typing import Self
 
 import msgspec
@@ -97,6 +98,13 @@ class Client:
             offsets = {Partition(topic, number): offset for topic, number, offset in state.offsets}
             return all(offsets.get(partition, 0) >= end for partition, end in ends.items())
 
+        def is_past_interim() -> bool:
+            state = self._last(Partition(SEQUENCER_CHANGELOG), SequencerState)
+            if state is None or any(map(lt, whole := state.interim_after or state.sequences, sequences)):
+                return False
+            sequences[:] = whole
+            return True
+
         def is_cached() -> bool:
             statuses = self._cache.statuses() or []
             return len(statuses) == len(sequences) and all(
@@ -104,7 +112,8 @@ class Client:
                 for status in statuses
             )
 
-        self._wait_for(is_sequenced, deadline, f"no sequencer has taken all input after {timeout:g} s")
+        for condition in (is_sequenced, is_past_interim):
+            self._wait_for(condition, deadline, f"no sequencer has taken all input after {timeout:g} s")
         self._wait_for(is_cached, deadline, f"the workers have not caught up after {timeout:g} s")
 
     def read(self, topic: str) -> list[Output]:

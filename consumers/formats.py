@@ -33,12 +33,14 @@ class JournalRecord(msgspec.Struct, omit_defaults=True):
     """`sequence` counts a shard's records from 1 with no gaps. `written_at` (Unix time) is for metrics.
 
     The batches may be in `deflated` instead, as MessagePack under zlib. That is read, but never written.
+    `is_interim` holds for all of them; see `engine.Batch`.
     """
 
     sequence: int
     written_at: float
     batches: list[JournalBatch]
     deflated: bytes = b""
+    is_interim: bool = False
 
 
 class SequencerState(msgspec.Struct):
@@ -49,6 +51,7 @@ class SequencerState(msgspec.Struct):
     sequences: list[int]  # of each shard's last journal record
     admission: bytes
     directory: bytes
+    interim_after: list[int] = []  # `sequences` before the present run of interim batches, if there is one
 
 
 class Moment(msgspec.Struct, frozen=True):

@@ -36,7 +36,8 @@ class _Stretch(NamedTuple):
 class JournalDraft:
     """What one sequencer commit adds to one shard, packed into few records."""
 
-    def __init__(self, shard: int, entries: PackedEntries) -> None:
+    def __init__(self, shard: int, entries: PackedEntries, *, is_interim: bool = False) -> None:
+        self._is_interim = is_interim
         self._shard = shard
         self._entries = entries
         self._batches: list[_Stretch] = []
@@ -58,7 +59,9 @@ class JournalDraft:
     def _fitted(self, batches: list[_Stretch], sequence: int, written_at: float) -> list[bytes]:
         """Each batch re-margins whatever it touches, so a large one is compressed before it is split."""
         packed = [(time, self._entries.between(start, end)) for time, start, end in batches]
-        plain = pack(JournalRecord(sequence, written_at, cast(list[JournalBatch], packed)))
+        plain = pack(
+            JournalRecord(sequence, written_at, cast(list[JournalBatch], packed), is_interim=self._is_interim)
+        )
         if len(plain) <= MAX_RECORD_BYTES:
             return [plain]
         if len(batches) > 1:
@@ -86,6 +89,7 @@ class _PackedRecord(msgspec.Struct):
     written_at: float
     batches: list[_PackedBatch]
     deflated: bytes = b""
+    is_interim: bool = False
 
 
 class Content(NamedTuple):
@@ -118,7 +122,11 @@ def read_record(record: Record, last_sequence: int) -> Content:
         )
     try:
         batches = [
-            Batch(datetime.fromisoformat(batch.time), _JournalEntries(*unpack_entries(batch.entries)))
+            Batch(
+                datetime.fromisoformat(batch.time),
+                _JournalEntries(*unpack_entries(batch.entries)),
+                stored.is_interim,
+            )
             for batch in (_inflated(stored.deflated, place) if stored.deflated else stored.batches)
         ]
     except ValueError as error:

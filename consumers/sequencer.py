@@ -58,6 +58,7 @@ class Sequencer:
         self._clocks = clocks
         self._lead = Lead(settings, clocks)
         self._tick = Interval(settings.tick_seconds, clocks)
+        self._updates = Interval(settings.update_lag_seconds, clocks)
         self._snapshot = Interval(settings.snapshot_seconds, clocks)
         self._discovery = Interval(_DISCOVERY_SECONDS, clocks)
         self._has_changes_since_snapshot = False
@@ -89,7 +90,7 @@ class Sequencer:
             return
         with self._unless_superseded():
             arrivals = self._merger.poll(timeout_seconds, self._engine_time())
-        is_tick_due = self._settings.clock == "wall" and self._tick.is_due
+        is_tick_due = (self._settings.clock == "wall" and self._tick.is_due) or self._are_updates_owed()
         if arrivals or is_tick_due or self._merger.offsets() != self._offsets:
             self._sequence(arrivals, is_tick_due)
         self._metrics.input_backlog.set(self._merger.backlog())
@@ -119,6 +120,13 @@ class Sequencer:
     def close(self) -> None:
         self._metrics.forget_sequencer()
         self._resources.close()
+
+    def _can_updates_wait(self) -> bool:
+        """While more input is known to be waiting, the next batch would only replace most margin updates."""
+        return self._settings.clock == "wall" and self._merger.backlog() > 0 and not self._updates.is_due
+
+    def _are_updates_owed(self) -> bool:
+        return bool(self._interim_after) and not self._can_updates_wait()
 
     def _waits_for_workers(self) -> bool:
         """While they are busy, input is read and validated, until there is a full batch of it."""
@@ -176,7 +184,7 @@ class Sequencer:
             raise ServiceError(f"this log has {len(state.sequences)} shards; set `shards` to that")
         self._offsets = {Partition(topic, number): offset for topic, number, offset in state.offsets}
         self._clock = datetime.fromisoformat(state.clock) if state.clock else None
-        self._sequences = state.sequences
+        self._sequences, self._interim_after = state.sequences, state.interim_after
         self._retention = StreamRetention(self._log, self._settings, snapshot.trim_points if snapshot else [])
 
     def _sequence(self, arrivals: Arrivals, is_tick_due: bool) -> None:
@@ -187,8 +195,12 @@ class Sequencer:
             self._tick.restart()
         verdicts = self._judge(arrivals)
         messages = [Message(letter.topic, encode(letter), key=letter.key) for letter in verdicts.letters()]
-        for shard, draft in enumerate(self._drafts(arrivals, verdicts)):
-            if self._clock is not None and self._clock != clock_before:
+        is_interim, was_interim = self._can_updates_wait(), bool(self._interim_after)
+        self._interim_after = (self._interim_after or list(self._sequences)) if is_interim else []
+        if not is_interim:
+            self._updates.restart()
+        for shard, draft in enumerate(self._drafts(arrivals, verdicts, is_interim)):
+            if self._clock is not None and (self._clock != clock_before or was_interim):
                 draft.move_to(self._clock.isoformat())
             records = draft.messages(self._sequences[shard], now.timestamp())
             self._sequences[shard] += len(records)
@@ -211,7 +223,7 @@ class Sequencer:
         self._clock = verdicts.clock
         return verdicts
 
-    def _drafts(self, arrivals: Arrivals, verdicts: Verdicts) -> Iterator[JournalDraft]:
+    def _drafts(self, arrivals: Arrivals, verdicts: Verdicts, is_interim: bool) -> Iterator[JournalDraft]:
         """Each shard's share of what was admitted."""
         admitted = np.flatnonzero(verdicts.results == ADMITTED)
         shards = self._route(arrivals, admitted)
@@ -219,7 +231,9 @@ class Sequencer:
         times = [time.isoformat() for _, time in verdicts.times]
         for shard in range(self._settings.shards):
             places = admitted[(shards == shard) | (shards == EVERY_SHARD)]
-            draft = JournalDraft(shard, pack_entries(arrivals, places, self._settings.prefix))
+            draft = JournalDraft(
+                shard, pack_entries(arrivals, places, self._settings.prefix), is_interim=is_interim
+            )
             for time, (start, end) in zip(
                 times, pairwise(np.searchsorted(places, firsts).tolist()), strict=True
             ):
@@ -240,4 +254,6 @@ class Sequencer:
 
     def _state(self, admission: bytes, directory: bytes) -> SequencerState:
         offsets = [(topic, number, offset) for (topic, number), offset in self._offsets.items()]
-        return SequencerState(offsets, time_to_text(self._clock), self._sequences, admission, directory)
+        return SequencerState(
+            offsets, time_to_text(self._clock), self._sequences, admission, directory, self._interim_after
+        )

@@ -81,6 +81,8 @@ class Settings(BaseSettings):
     batch_wait_seconds: float = Field(default=1, ge=0)
     tick_seconds: float = Field(default=1, gt=0)
     merge_wait_seconds: float = Field(default=5, ge=0)
+    update_lag_seconds: float = Field(default=0.5, ge=0, le=60)
+    kernel_threads: int | None = Field(default=None, ge=1, le=1024)
     cache_lag_seconds: float = Field(default=0.5, ge=0, le=1)
     checkpoint_seconds: float = Field(default=30, ge=0)
     snapshot_seconds: float = Field(default=300, ge=0)

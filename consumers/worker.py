@@ -24,6 +24,7 @@ from consumers.retention import JournalRetention
 from consumers.settings import Settings
 from consumers.timing import SYSTEM_CLOCKS, Clocks, Interval
 from consumers.topics import JOURNAL, SHARD_PROGRESS, SHARD_SNAPSHOTS
+from engine import threads
 from engine.summary import summarise
 from schemas.codec import encode
 from schemas.outputs import Margin, MarginCall, Margins, Output, RawOutput
@@ -79,6 +80,7 @@ class ShardWorker:
         self._log = log
         self._cache = cache
         self._batch_events = settings.batch_events
+        self._threads = settings.kernel_threads or max(1, threads.CORES // settings.shards)
         self._metrics = metrics
         self._clocks = clocks
         self._checkpoint = Interval(settings.checkpoint_seconds, clocks)
@@ -153,7 +155,8 @@ class ShardWorker:
             raise
 
     def _publish(self) -> None:
-        outputs, progress, written_at, calls_caused_at = self._apply()
+        with threads.limited_to(self._threads):
+            outputs, progress, written_at, calls_caused_at = self._apply()
         self._commit(outputs.messages(), progress)
         self._metrics.observe_outputs(len(outputs.accounts), outputs.others)
         now = self._clocks.now().timestamp()

@@ -19,10 +19,15 @@ class Entry(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Events that take effect at one engine time. With none, it only moves the clock."""
+    """Events that take effect at one engine time. With none, it only moves the clock.
+
+    An interim batch decides calls like any other. But where only the amounts of a covered account have moved,
+    and its level and CESM stay, it leaves the update to the next batch that is not interim.
+    """
 
     time: datetime
     entries: Sequence[Entry] = ()
+    is_interim: bool = False
 
 
 class RawEntries(Sequence[Entry]):

@@ -7,9 +7,9 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.arrays import Index, grown, zeros
+from engine.arrays import Index, clamp, grown, zeros
 from engine.house import OUT_OF_RANGE, House, Ints
-from engine.kernels import INT, MATRIX, VECTOR, kernel
+from engine.kernels import MATRIX, VECTOR, kernel
 from engine.margins import UpdateWriter
 from engine.money import nearest
 from engine.state import AccountState
@@ -18,7 +18,8 @@ from schemas.policies import CallTerms
 
 #: The columns of `Board.figures`. A quiet account is covered, and only its margins can have moved since.
 #: Amounts stop at `OUT_OF_RANGE`. `WARN_FROM` is the least requirement at which the level is `warning`.
-IS_QUIET, REQUIREMENT, COLLATERAL, WARN_FROM, CURRENCY = range(5)
+#: An account is held if an interim batch has left its update for later.
+IS_QUIET, REQUIREMENT, COLLATERAL, WARN_FROM, CURRENCY, IS_HELD = range(6)
 
 
 class Board:
@@ -29,11 +30,12 @@ class Board:
         self._writer = UpdateWriter(house)
         self._shown = zeros(16, len(house.components) + len(house.live))
         self._names, self._texts = np.empty((2, 16), object)
+        self._is_scheduled = np.array([name in house.live for name in house.components], np.int64)
         self._members: list[str] = []
         self.accounts: list[AccountState] = []
         self.warnings: list[tuple[str, ...]] = []
         self.currencies: Index[str] = Index()
-        self.figures = zeros(16, 5)
+        self.figures = zeros(16, IS_HELD + 1)
 
     def note(self, row: int, account: AccountState, margin: MarginUpdate, terms: CallTerms) -> None:
         """Takes the update that stands for an account which was published by itself."""
@@ -49,7 +51,7 @@ class Board:
             self._writer.describe(row, margin)
         collateral, level = nearest(margin.collateral, 100), terms.warning_level
         is_covered = not (margin.shortfall or account.calls.open)
-        self.figures[row] = (
+        self.figures[row, :IS_HELD] = (
             is_covered and collateral < OUT_OF_RANGE and account.risk_charge is None,
             min(nearest(margin.requirement, 100), OUT_OF_RANGE),
             min(collateral, OUT_OF_RANGE),
@@ -57,10 +59,20 @@ class Board:
             self.currencies(margin.currency),
         )
 
+    def hold(self, row: int, standing: MarginUpdate) -> None:
+        """An account that was left to the caller keeps its update for now."""
+        amounts = *(standing.components[name] for name in self._house.components), *standing.live.values()
+        self._shown[row], self.figures[row, IS_HELD] = [clamp(nearest(each, 100)) for each in amounts], 1
+
+    def take_held(self) -> list[int]:
+        rows = np.flatnonzero(self.figures[:, IS_HELD])
+        self.figures[rows, IS_HELD] = 0
+        return rows.tolist()
+
     def update(
-        self, rows: Ints, amounts: Ints, with_news: Iterable[int], now: datetime
+        self, rows: Ints, amounts: Ints, with_news: Iterable[int], now: datetime, *, is_interim: bool
     ) -> tuple[Margins, Ints]:
-        """Takes a house's margins, and publishes those of quiet accounts that have moved.
+        """Takes a house's margins, and publishes those of quiet accounts that have moved and cannot wait.
 
         Every other account is left to the caller, who must `note` it. For each, the matrix has its place
         in `rows` and the number of updates that come before it.
@@ -69,7 +81,12 @@ class Board:
         self._shown, self.figures = grown(self._shown, count), grown(self.figures, count)
         self.figures[list(with_news), IS_QUIET] = 0
         moved, figures, is_warned, others = _sort_out(
-            _contiguous(rows), _contiguous(amounts), len(self._house.components), self._shown, self.figures
+            _contiguous(rows),
+            _contiguous(amounts),
+            self._is_scheduled,
+            is_interim,
+            self._shown,
+            self.figures,
         )
         if not len(moved):
             return Margins([], []), others
@@ -89,30 +106,39 @@ def _contiguous(array: NDArray[np.integer]) -> Ints:
     return np.ascontiguousarray(array, np.int64)
 
 
-@kernel(VECTOR, MATRIX, INT, MATRIX, MATRIX)
+@kernel(VECTOR, MATRIX, VECTOR, "boolean", MATRIX, MATRIX)
 def _sort_out(
-    rows: Ints, amounts: Ints, components: int, shown: Ints, figures: Ints
+    rows: Ints, amounts: Ints, is_scheduled: Ints, is_interim: bool, shown: Ints, figures: Ints
 ) -> tuple[Ints, Ints, Ints, Ints]:
     """The quiet rows that moved, what `UpdateWriter.write` needs of them, and the places of the rest."""
-    size, columns = amounts.shape
+    (size, columns), components = amounts.shape, len(is_scheduled)
     moved, is_warned = np.empty(size, np.int64), np.empty(size, np.int64)
     written, others = np.empty((size, 2 + columns), np.int64), np.empty((size, 2), np.int64)
     count = other_count = 0
     for place in range(size):
         row, requirement, fits, has_moved = rows[place], 0, True, False
+        can_wait = is_interim
         for column in range(columns):
             amount = amounts[place, column]
             requirement += amount if column < components else 0
             fits &= abs(amount) < OUT_OF_RANGE
             has_moved |= amount != shown[row, column]
-            shown[row, column] = written[count, 2 + column] = amount
-        requirement = max(0, requirement)
+            can_wait &= not (column < components and is_scheduled[column] and amount != shown[row, column])
+            written[count, 2 + column] = amount
+        requirement, warn_from = max(0, requirement), figures[row, WARN_FROM]
         if not (fits and figures[row, IS_QUIET] and requirement <= figures[row, COLLATERAL]):
             others[other_count, 0], others[other_count, 1] = place, count
             other_count += 1
-        elif has_moved:
+        elif not has_moved:
+            continue
+        elif can_wait and (requirement >= warn_from) == (figures[row, REQUIREMENT] >= warn_from):
+            figures[row, IS_HELD] = 1
+            continue
+        else:
             figures[row, REQUIREMENT] = written[count, 0] = requirement
             written[count, 1] = figures[row, COLLATERAL]
-            moved[count], is_warned[count] = row, requirement >= figures[row, WARN_FROM]
+            moved[count], is_warned[count] = row, requirement >= warn_from
             count += 1
+        for column in range(columns):
+            shown[row, column] = amounts[place, column]
     return moved[:count], written[:count], is_warned[:count], others[:other_count]

@@ -82,7 +82,7 @@ class Engine:
             else:
                 for entry in batch.entries:
                     self._intake.take(entry)
-            self._publisher.publish()
+            self._publisher.publish(is_interim=batch.is_interim)
         outputs, self._shard.outputs = self._shard.outputs, []
         return outputs
 
@@ -91,7 +91,8 @@ class Engine:
             return
         while (moment := self._next_timer()) is not None and moment < target:
             self._set_clock(moment.astimezone(UTC))
-            self._publisher.publish()
+            # A timer may be one that a restore drops, so it must not let out the updates that wait.
+            self._publisher.publish(is_interim=self._state.is_interim)
         self._set_clock(target)
 
     def _next_timer(self) -> datetime | None:
@@ -126,7 +127,7 @@ class Engine:
         return account in self._state.accounts
 
     def margin(self, account: str) -> MarginUpdate:
-        """The latest figures. Like every query, it raises `KeyError` for an account it does not hold."""
+        """The latest update. Like every query, it raises `KeyError` for an account it does not hold."""
         return self._publisher.published(account).model
 
     def boards(self) -> Mapping[str, Board]:
@@ -244,6 +245,7 @@ class Engine:
         narrowed = msgspec.structs.replace(
             storage.narrowed(state, accounts),
             shard=0,
+            is_interim=False,
             instruments={name: each for name, each in state.instruments.items() if each.house == house.name},
             trades=state.trades.of(accounts) if with_trades else TradeLog(),
             parking=state.parking.of(accounts),
@@ -258,5 +260,5 @@ class Engine:
         with localcontext(EXACT):
             restored._start(Shard(stored.state, Directory.restore(stored.directory), stored.houses))
             # This sets the timers again. Figures that a later release corrects go out with the next batch.
-            restored._publisher.publish()
+            restored._publisher.publish(is_interim=stored.state.is_interim)
         return restored

@@ -28,8 +28,8 @@ class Publisher:
         self.boards: dict[str, Board] = {}
         self.timers: Timers[str] = Timers()
 
-    def publish(self) -> None:
-        shard = self._shard
+    def publish(self, *, is_interim: bool = False) -> None:
+        shard, self._state.is_interim = self._shard, is_interim
         self._settle()
         self._risk.update(shard.context.moved)
         shard.moved |= shard.context.moved
@@ -66,14 +66,15 @@ class Publisher:
     def _remargin(self, house: House) -> None:
         """Covered accounts with nothing new but their margins are published together; the rest one by one."""
         doubted, attended = house.take_doubted(), self._shard.attended.pop(house.name, set())
+        if house.name in self.boards and not self._state.is_interim:
+            house.touched.update(self.boards[house.name].take_held())
         rows, amounts = house.take_margins()
         if not len(rows):
             return
         board = self.boards.get(house.name) or self.boards.setdefault(house.name, Board(house))
         now, done = house.calendar.local(self._shard.context.now), 0
-        together, others = board.update(
-            rows, amounts, attended.union(map(house.rows.__getitem__, doubted)), now
-        )
+        with_news = attended.union(map(house.rows.__getitem__, doubted))
+        together, others = board.update(rows, amounts, with_news, now, is_interim=self._state.is_interim)
         # Outputs go in order of account, whichever way each was made: that may differ after a restore.
         for place, before in others.tolist():
             self._emit(together, done, before)
@@ -95,7 +96,17 @@ class Publisher:
         terms: CallTerms = account.policy or self._state.policies.get(house.name) or DEFAULT_TERMS
         warnings = self._warnings(house, account) if is_doubted else board.warnings[row]
         last = board.published(row) if row < len(board.accounts) else account.published
-        margin = self._update(account, last, _margin(house, account, columns, warnings, terms, now))
+        margin = _margin(house, account, columns, warnings, terms, now)
+        if (
+            self._state.is_interim
+            and last
+            and not account.calls.open
+            and _can_wait(house, margin, last.model)
+        ):
+            board.note(row, account, last.model, terms)
+            board.hold(row, last.model)
+            return
+        margin = self._update(account, last, margin)
         if margin.shortfall or account.calls.open:
             review = calls.Review(account.calls, margin, terms, house.calendar, now)
             self._shard.outputs += review.steps
@@ -121,6 +132,17 @@ class Publisher:
         if account.is_risk_partial:
             found.add(f"missing VaR or stress loss: {RISK_ADD_ON} leaves it out")
         return tuple(sorted(found.union(self._state.haircuts.warnings(account.details, currencies))))
+
+
+def _can_wait(house: House, margin: MarginUpdate, last: MarginUpdate) -> bool:
+    """Whether the account is covered, and only amounts have moved, none of them one with a schedule."""
+    amounts = {field: getattr(margin, field) for field in ("time", "requirement", "components", "live")}
+    return (
+        not margin.shortfall
+        and last.__dict__ | amounts == margin.__dict__
+        and last.components.keys() == margin.components.keys()
+        and all(last.components[name] == margin.components[name] for name in house.live)
+    )
 
 
 def _readable_columns(house: House, account: str) -> list[int]:

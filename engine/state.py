@@ -47,6 +47,7 @@ class EngineState(msgspec.Struct):
     trades: TradeLog = msgspec.field(default_factory=TradeLog)
     parking: Parking = msgspec.field(default_factory=Parking)
     risk: RiskState = msgspec.field(default_factory=RiskState)
+    is_interim: bool = False  # whether the last batch was
 
 
 class Snapshot(msgspec.Struct):

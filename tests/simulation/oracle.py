@@ -36,6 +36,7 @@ def check(world):
     journals = [_journal(world.log, shard) for shard in range(world.settings.shards)]
     engines = [Engine(shard, len(journals)) for shard in range(len(journals))]
     outputs = [_apply(engine, journal) for engine, journal in zip(engines, journals, strict=True)]
+    world.hits["interim batch"] += any(each.batches[0].is_interim for each in journals[0])
     _check_journal(world, journals, engines)
     _check_outputs(world, [output for shard in outputs for record in shard for output in record])
     _check_cache(world, engines)
@@ -104,6 +105,8 @@ def _check_cache(world, engines):
         (call for engine in engines for call in engine.open_calls()), key=lambda call: call.account
     )
     _expect("Redis holds the margins", cache.margins(), [each.margin(name) for name, each in owners.items()])
+    requirements = [each.explain(name).amount for name, each in owners.items()]
+    _expect("no update is left waiting", [margin.requirement for margin in cache.margins()], requirements)
     _expect("Redis holds the open calls", cache.open_calls(), calls)
     positions = {name: cache.positions(name) for name in owners}
     _expect(

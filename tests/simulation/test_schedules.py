@@ -6,6 +6,7 @@ import pytest
 
 from consumers.errors import ServiceError
 from engine import Admission
+from engine.admission import ADMITTED
 from tests.simulation.oracle import BrokenPromiseError, simulate
 from tests.simulation.points import POINTS
 from tests.simulation.world import AIMS, DISTURBANCES, World
@@ -35,7 +36,7 @@ def test_a_role_is_paused_and_superseded_at_every_step_of_the_commit_order(hits)
 
 
 def test_every_other_fault_strikes(hits):
-    kinds = [*DISTURBANCES, "redelivery", "zombie fenced", "journal trimmed"]
+    kinds = [*DISTURBANCES, "redelivery", "zombie fenced", "journal trimmed", "interim batch"]
     assert [kind for kind in kinds if not hits[kind]] == []
 
 
@@ -69,5 +70,6 @@ def test_a_log_without_fencing_is_caught(redis):
 
 
 def test_a_sequencer_without_the_duplicate_check_is_caught(redis, monkeypatch):
-    monkeypatch.setattr(Admission, "admit", lambda self, entry, now: entry)
+    monkeypatch.setattr(Admission, "admit_id", lambda *_: True)
+    monkeypatch.setattr(Admission, "admit_many", lambda self, ids, *_: [ADMITTED] * len(ids))
     assert "no input is journalled twice" in broken_promises(redis)

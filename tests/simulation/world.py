@@ -211,6 +211,7 @@ def _settings(chance, aim):
         shards=chance.randint(1, 3),
         batch_events=chance.choice([4, 12, 5000]),
         tick_seconds=20,
+        update_lag_seconds=30,
         merge_wait_seconds=chance.choice([0, 5]),
         checkpoint_seconds=chance.choice([1, 5]),
         snapshot_seconds=2 if needs_snapshots else chance.choice([4, 12, 300]),
