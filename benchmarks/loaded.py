@@ -35,7 +35,7 @@ class Loaded:
         entries = _entries(self.book.account_fields())
         while batch := list(islice(entries, _LOADING_BATCH)):
             self._apply(Batch(START, batch))
-            self.engine._shard.context.moved.clear()
+            self.engine.take_position_texts()
         assert not self.engine.parked_count
         gc.freeze()
         gc.enable()

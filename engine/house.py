@@ -59,7 +59,11 @@ class Context:
     staleness: dict[str, Staleness]
     price_doubts: Callable[[str], list[str]]
     payments: list[Payment] = field(default_factory=list)
-    moved: set[tuple[str, str]] = field(default_factory=set)  # (account, instrument) with a new net position
+    moved: set[tuple[str, str]] = field(default_factory=set)  # by account and instrument, in this batch
+
+
+def position_text(net: Decimal) -> str:
+    return f"{net:f}" if net else "0"
 
 
 class House(ABC):
@@ -86,6 +90,7 @@ class House(ABC):
         self.notices = Notices(self._findings)
         self.touched: set[int] = set()
         self._in_doubt: set[str] = set()
+        self._moved: set[tuple[str, str]] = set()
         self._default_staleness = Staleness.model_construct(id="default", time=context.now, house=self.name)
 
     def open_account(self, account: str, currency: str) -> None:
@@ -105,9 +110,20 @@ class House(ABC):
     def book(self, trade: Booking) -> None:
         """Takes a trade in a known instrument, and moves its `day` to that on which it is settled."""
 
-    def take_traded(self) -> list[tuple[str, list[str]]]:
-        """Positions that have moved besides those in `context.moved`, as `Engine.take_position_texts`."""
-        return []
+    def position_moved(self, account: str, instrument: str) -> None:
+        """To be called when a net position changes, unless a `Ledger` holds it."""
+        self.context.moved.add((account, instrument))
+        self._moved.add((account, instrument))
+
+    def take_moved(self) -> list[tuple[str, list[str]]]:
+        """The house's part of `Engine.take_position_texts`."""
+        moved: dict[str, list[str]] = {}
+        while self._moved:
+            account, instrument = self._moved.pop()
+            moved.setdefault(account, []).extend(
+                (instrument, position_text(self.position(account, instrument)))
+            )
+        return list(moved.items())
 
     @abstractmethod
     def amend(self, old: Booking, new: Booking | None, stamped: datetime) -> None:

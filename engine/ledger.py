@@ -80,7 +80,7 @@ class Ledger(Packed):
     def _clear(self) -> None:
         self.prices = Prices()
         self._positions, self._lots = Keyed(kernels.POSITION_WIDTH), Keyed(kernels.LOT_WIDTH)
-        self._changed, self._traded = Marks(), Marks()
+        self._changed, self._moved = Marks(), Marks()  # for the house's arrays, and for the cache
         self.accounts.table[:] = self.instruments.table[:] = 0
         self._room = 0
 
@@ -108,9 +108,7 @@ class Ledger(Packed):
 
     def add_trades(self, lots: Ints) -> Iterator[tuple[str, str]]:
         """`add` for rows of numbers, after `reserve`. Lists the positions for which it is true."""
-        positions, is_turned = self._add_all(lots)
-        self._traded.add(positions)
-        return self.names(lots[is_turned == 1])
+        return self.names(lots[self._add_all(lots)[1] == 1])
 
     def names(self, rows: Ints) -> Iterator[tuple[str, str]]:
         """The account and instrument that each row begins with."""
@@ -134,9 +132,9 @@ class Ledger(Packed):
     def change_all(self) -> None:
         self._changed.add(np.flatnonzero(self._positions.rows[:, kernels.OPEN_LOTS]))
 
-    def take_traded(self) -> list[tuple[str, list[str]]]:
-        """What `add_trades` has moved since the last call, in the form of `Engine.take_position_texts`."""
-        if not len(moved := self._totals(self._traded.take())):
+    def take_moved(self) -> list[tuple[str, list[str]]]:
+        """The positions that have moved since the last call, in the form of `Engine.take_position_texts`."""
+        if not len(moved := self._totals(self._moved.take())):
             return []
         parts = [""] * (2 * len(moved))
         parts[::2] = self.instruments.named(moved[:, INSTRUMENT])
@@ -193,11 +191,9 @@ class Ledger(Packed):
         ledger = cls()
         if not isinstance(packed, dict):
             ledger._load(msgspec.convert(packed, _Stored))
-            return ledger
-        for account, held in msgspec.convert(packed, _Nested).items():
-            for instrument, lots in held.items():
-                for (day, price), quantity in lots.items():
-                    ledger.add(Lot(account, instrument, day, price, quantity))
+        else:
+            ledger._load_nested(msgspec.convert(packed, _Nested))
+        ledger._moved.take()
         return ledger
 
     def of(self, accounts: Container[str]) -> Self:
@@ -206,16 +202,24 @@ class Ledger(Packed):
         ledger._load(self._stored(lots[is_kept[lots[:, ACCOUNT]]]))
         return ledger
 
-    def _tables(self) -> tuple[Ints, Slots, Ints, Slots, Ints, Ints, Ints, Ints]:
+    def _tables(self) -> tuple[Ints, Slots, Ints, Slots, Ints, Ints, Ints, Ints, Ints]:
         positions, lots = self._positions, self._lots
         names = self.accounts.table, self.instruments.table, self.prices.table
-        return positions.rows, positions.slots, lots.rows, lots.slots, *names, self._changed.table
+        return (
+            positions.rows,
+            positions.slots,
+            lots.rows,
+            lots.slots,
+            *names,
+            self._changed.table,
+            self._moved.table,
+        )
 
     def _grow(self, more: int) -> None:
         self._positions.reserve(more)
         self._lots.reserve(more)
         self._changed.ensure(len(self._positions.rows))
-        self._traded.ensure(len(self._positions.rows))
+        self._moved.ensure(len(self._positions.rows))
         self._room = min(self._positions.room, self._lots.room)
 
     def _add_all(self, lots: Ints) -> Ints:
@@ -236,17 +240,17 @@ class Ledger(Packed):
     def _compact(self) -> None:
         """A closed position that somebody has yet to hear of is kept, with a lot of nothing."""
         stored, untold = self._stored(self.all_lots()), []
-        for marks in (self._changed, self._traded):
+        for marks in (self._changed, self._moved):
             keys = self._positions.rows[marks.take(), :DAY]
             untold.append(np.column_stack([keys, zeros(len(keys), 3)]))
         self._clear()
         self._load(stored)
         for keys in untold:
             keys[:, DAY], keys[:, PRICE] = CARRIED.toordinal(), self.prices["0"]
-        changed, traded = (self._add_all(keys)[0] for keys in untold)
-        self._changed.take()
-        self._changed.add(changed)
-        self._traded.add(traded)
+        changed, moved = (self._add_all(keys)[0] for keys in untold)
+        for marks, positions in ((self._changed, changed), (self._moved, moved)):
+            marks.take()
+            marks.add(positions)
 
     def _stored(self, lots: Ints) -> _Stored:
         keys, used = lots[:, :QUANTITY].astype("<i4"), []
@@ -266,3 +270,9 @@ class Ledger(Packed):
         lots[:, INSTRUMENT] = self.instruments.numbers(stored.instruments)[lots[:, INSTRUMENT]]
         lots[:, PRICE] = self.prices.numbers(stored.prices)[lots[:, PRICE]]
         self._add_all(lots)
+
+    def _load_nested(self, nested: _Nested) -> None:
+        for account, held in nested.items():
+            for instrument, lots in held.items():
+                for (day, price), quantity in lots.items():
+                    self.add(Lot(account, instrument, day, price, quantity))

@@ -47,5 +47,5 @@ class LedgerHouse(House):
         for account, instrument in self.ledger.add_trades(lots):
             self.holding_changed(account, instrument)
 
-    def take_traded(self) -> list[tuple[str, list[str]]]:
-        return self.ledger.take_traded()
+    def take_moved(self) -> list[tuple[str, list[str]]]:
+        return [*super().take_moved(), *self.ledger.take_moved()]

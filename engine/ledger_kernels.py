@@ -19,7 +19,7 @@ FIRST_POSITION, GROSS = range(2)
 SAME_AS, MICROS = range(2)
 
 _DAY_SHIFT, _COARSE_SHIFT = 32, 22
-_TABLES = MATRIX, SLOTS, MATRIX, SLOTS, MATRIX, MATRIX, MATRIX, MATRIX
+_TABLES = MATRIX, SLOTS, MATRIX, SLOTS, *[MATRIX] * 5
 
 
 @kernel(*[INT] * 5, *_TABLES)
@@ -37,6 +37,7 @@ def add_lot(
     instruments: Ints,
     prices: Ints,
     changed: Ints,
+    moved: Ints,
 ) -> tuple[int, bool]:
     """Returns the position, and whether its account thereby became or ceased to be a holder."""
     position, is_new = enter(positions, position_slots, account, instrument)
@@ -57,6 +58,7 @@ def add_lot(
     positions[position, COST] += quantity * prices[price, MICROS]
     positions[position, _COARSE] += quantity * (prices[price, MICROS] >> _COARSE_SHIFT)
     mark(changed, position)
+    mark(moved, position)
     return position, was_held != (positions[position, OPEN_LOTS] > 0)
 
 
@@ -71,6 +73,7 @@ def add_lots(
     instruments: Ints,
     prices: Ints,
     changed: Ints,
+    moved: Ints,
 ) -> Ints:
     """`add_lot` for each row. Its results come as two rows."""
     results = np.empty((2, len(new)), np.int64)
@@ -83,7 +86,7 @@ def add_lots(
             new[each, QUANTITY],
         )
         results[0, each], results[1, each] = add_lot(
-            *terms, positions, position_slots, lots, lot_slots, accounts, instruments, prices, changed
+            *terms, positions, position_slots, lots, lot_slots, accounts, instruments, prices, changed, moved
         )
     return results
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from decimal import Decimal, localcontext
-from itertools import chain, islice
+from itertools import islice
 from types import MappingProxyType
 from typing import Self
 
@@ -188,16 +188,8 @@ class Engine:
 
         An account or a position may be listed twice, with the same figure. A flat position is "0".
         """
-        moved: dict[str, list[str]] = {}
-        pairs, self._shard.moved = self._shard.moved, set()
         with localcontext(EXACT):
-            for account, instrument in pairs:
-                net = self._shard.house_of(self._state.accounts[account]).position(account, instrument)
-                moved.setdefault(account, []).extend((instrument, f"{net:f}" if net else "0"))
-            return [
-                *chain.from_iterable(house.take_traded() for house in self._shard.houses.values()),
-                *moved.items(),
-            ]
+            return [each for house in self._shard.houses.values() for each in house.take_moved()]
 
     def open_calls(self) -> list[MarginCall]:
         return [account.calls.open for account in self._state.accounts.values() if account.calls.open]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.arrays import SIZE, START, grown, zeros
+from engine.arrays import SIZE, START, zeros
 from engine.house import Ints
 from engine.kernels import MATRIX, VECTOR, kernel, step
 
@@ -17,7 +17,8 @@ class Marks:
 
     def ensure(self, keys: int) -> None:
         if keys >= self.table.shape[1]:
-            self.table = np.ascontiguousarray(grown(self.table.T, keys + 1).T)
+            old, self.table = self.table, zeros(2, max(keys + 1, 3 * self.table.shape[1] // 2))
+            self.table[:, : old.shape[1]] = old
 
     def add(self, keys: Ints | list[int]) -> None:
         if len(keys):

@@ -32,7 +32,6 @@ class Publisher:
         shard, self._state.is_interim = self._shard, is_interim
         self._settle()
         self._risk.update(shard.context.moved)
-        shard.moved |= shard.context.moved
         shard.context.moved.clear()
         for name in self.timers.take_due(shard.context.now):
             shard.touch(shard.account(name))

@@ -21,7 +21,6 @@ class Shard:
         self.context = Context(state.time or _BEFORE_ANY_EVENT, state.fx, state.staleness, self._doubts)
         self.houses = {name: house_type(name)(self.context, stored) for name, stored in houses.items()}
         self.outputs: list[RawOutput | Margins] = []
-        self.moved: set[tuple[str, str]] = set()  # net positions that nobody has asked about yet
         self.revision = 0  # rises whenever a house may come to accept other trades
         self.attended: dict[str, set[int]] = {}  # by house: rows with news other than their margins
         for name, account in state.accounts.items():

@@ -188,7 +188,7 @@ class Closing:
                 n for n in held if (self._contracts[n].delivery_end or date.min) <= self._state.closed
             ]:
                 del held[name]
-                self._house.context.moved.add((account, name))
+                self._house.position_moved(account, name)
                 self._house.review_warnings([account])
             if not held:
                 del deliveries[account]

@@ -19,7 +19,7 @@ from engine.ecc.readable import DerivativesMargin
 from engine.ecc.spot import SpotBook, SpotState
 from engine.ecc.state import DerivativesState, check_price
 from engine.figure import Figure, total
-from engine.house import OUT_OF_RANGE, Context, Ints, Sensitivity
+from engine.house import OUT_OF_RANGE, Context, Ints, Sensitivity, position_text
 from engine.ledger_house import LedgerHouse, Routine
 from engine.money import ZERO, nearest
 from engine.notices import Findings
@@ -159,13 +159,13 @@ class Ecc(LedgerHouse):
         super().book_all(lots)
         self._derivatives.mirror.add_trades(lots)
 
-    def take_traded(self) -> list[tuple[str, list[str]]]:
-        """A future may have gone into delivery since it was traded."""
-        traded = super().take_traded()
-        for account, parts in traded if self._deliveries else ():
+    def take_moved(self) -> list[tuple[str, list[str]]]:
+        """Lots in delivery have left the ledger, but are still held."""
+        moved = super().take_moved()
+        for account, parts in moved if self._deliveries else ():
             if account in self._deliveries:
-                parts[1::2] = (str(self.position(account, name)) for name in parts[::2])
-        return traded
+                parts[1::2] = (position_text(self.position(account, name)) for name in parts[::2])
+        return moved
 
     def amend(self, old: Booking, new: Booking | None, stamped: datetime) -> None:
         if not self._is_spot(old.instrument):

@@ -145,7 +145,7 @@ class SpotBook:
             self._house.holding_changed(name, trade.instrument)
         days = account.quantities.setdefault(trade.instrument, {})
         days[release] = days.get(release, 0) + sign * trade.quantity
-        self._context.moved.add((name, trade.instrument))
+        self._house.position_moved(name, trade.instrument)
         late = self._is_marked(stamped)
         amounts = account.counted if late else account.waiting.setdefault(mark_after(stamped), {})
         key = (group, release, instrument.currency)
@@ -172,7 +172,7 @@ class SpotBook:
                 del amounts[key]
         for instrument, days in list(account.quantities.items()):
             account.quantities[instrument] = {day: lots for day, lots in days.items() if day > released}
-            self._context.moved.add((name, instrument))
+            self._house.position_moved(name, instrument)
             if not account.quantities[instrument]:
                 del account.quantities[instrument]
                 self._house.holding_changed(name, instrument)

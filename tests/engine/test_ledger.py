@@ -57,7 +57,7 @@ def totals(book, pair):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_it_holds_what_was_added_and_reports_each_change_once(seed):
-    random, ledger, book, changed, traded = Random(seed), Ledger(), Counter(), set(), set()
+    random, ledger, book, changed = Random(seed), Ledger(), Counter(), set()
     for _ in range(3000):
         lot, is_trade = random_lot(random, book), random.random() < 0.5
         pair, key = (lot.account, lot.instrument), (lot.account, lot.instrument, lot.day, lot.price)
@@ -68,7 +68,6 @@ def test_it_holds_what_was_added_and_reports_each_change_once(seed):
         is_turned = add_as_trade(ledger, lot) if is_trade else ledger.add(lot)
         assert is_turned == (was_held != any(each[:2] == pair for each in book))
         changed.add(pair)
-        traded.update([pair] if is_trade else [])
         if random.random() < 0.02:
             rows = ledger.take_changed()
             assert sorted(zip(ledger.names(rows), rows[:, 2:].tolist(), strict=True)) == [
@@ -76,11 +75,11 @@ def test_it_holds_what_was_added_and_reports_each_change_once(seed):
             ]
             told = [
                 ((account, name), int(net))
-                for account, parts in ledger.take_traded()
+                for account, parts in ledger.take_moved()
                 for name, net in zip(parts[::2], parts[1::2], strict=True)
             ]
-            assert sorted(told) == [(each, totals(book, each)[0]) for each in sorted(traded)]
-            changed, traded = set(), set()
+            assert sorted(told) == [(each, totals(book, each)[0]) for each in sorted(changed)]
+            changed = set()
             assert_holds(ledger, book)
     assert_holds(storage.load("ledger", Ledger, storage.dump("ledger", ledger)), book)
     assert_holds(ledger.of({"A1"}), {key: size for key, size in book.items() if key[0] == "A1"})
@@ -91,7 +90,7 @@ def test_closed_lots_and_their_prices_are_dropped():
     for price in range(5000):
         for quantity in (1, -1):
             ledger.add(Lot("A", f"F{price % 50}", CARRIED, Decimal(price), quantity))
-        ledger.take_changed()
+        ledger.take_changed(), ledger.take_moved()
     assert len(ledger.prices) <= 64
 
 
