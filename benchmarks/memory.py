@@ -53,7 +53,7 @@ class Trading:
         self.engine.apply(Batch(now, [each for each in verdicts if isinstance(each, Entry)]))
         # The service takes these with every commit.
         self.admission.take_changes()
-        self.engine.take_position_changes()
+        self.engine.take_position_texts()
 
 
 def _unpacked(stored: bytes) -> Any:

@@ -85,6 +85,6 @@ def run() -> list[Result]:
     loaded = Loaded()
     for _ in range(_STREAM_BATCHES):
         loaded.apply(loaded.book.stream(_BATCH))
-        loaded.engine.take_position_changes()
+        loaded.engine.take_position_texts()
     memory = Result("Peak memory of the standard book", loaded.peak_bytes() / 1e6, unit="MB", at_most=1000)
     return [*compare(loaded, BareScan(loaded)), memory]

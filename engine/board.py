@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from datetime import datetime
+from decimal import Decimal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,15 +12,16 @@ from engine.arrays import Index, clamp, grown, zeros
 from engine.house import OUT_OF_RANGE, House, Ints
 from engine.kernels import MATRIX, VECTOR, kernel
 from engine.margins import UpdateWriter
-from engine.money import nearest
+from engine.money import from_cents, nearest
 from engine.state import AccountState
 from schemas.outputs import Margin, Margins, MarginUpdate
 from schemas.policies import CallTerms
 
 #: The columns of `Board.figures`. A quiet account is covered, and only its margins can have moved since.
 #: Amounts stop at `OUT_OF_RANGE`. `WARN_FROM` is the least requirement at which the level is `warning`.
-#: An account is held if an interim batch has left its update for later.
-IS_QUIET, REQUIREMENT, COLLATERAL, WARN_FROM, CURRENCY, IS_HELD = range(6)
+IS_QUIET, REQUIREMENT, COLLATERAL, WARN_FROM, CURRENCY, HELD = range(6)
+#: `HELD`: whether an interim batch has left the account's update for later, and how its amounts are kept.
+_NOT_HELD, _AS_CENTS, _AS_MODEL = range(3)
 
 
 class Board:
@@ -30,12 +32,13 @@ class Board:
         self._writer = UpdateWriter(house)
         self._shown = zeros(16, len(house.components) + len(house.live))
         self._names, self._texts = np.empty((2, 16), object)
+        self._waiting, self._waiting_models = np.zeros_like(self._shown), dict[int, MarginUpdate]()
         self._is_scheduled = np.array([name in house.live for name in house.components], np.int64)
         self._members: list[str] = []
         self.accounts: list[AccountState] = []
         self.warnings: list[tuple[str, ...]] = []
         self.currencies: Index[str] = Index()
-        self.figures = zeros(16, IS_HELD + 1)
+        self.figures = zeros(16, HELD + 1)
 
     def note(self, row: int, account: AccountState, margin: MarginUpdate, terms: CallTerms) -> None:
         """Takes the update that stands for an account which was published by itself."""
@@ -51,23 +54,32 @@ class Board:
             self._writer.describe(row, margin)
         collateral, level = nearest(margin.collateral, 100), terms.warning_level
         is_covered = not (margin.shortfall or account.calls.open)
-        self.figures[row, :IS_HELD] = (
+        self.figures[row] = (
             is_covered and collateral < OUT_OF_RANGE and account.risk_charge is None,
             min(nearest(margin.requirement, 100), OUT_OF_RANGE),
             min(collateral, OUT_OF_RANGE),
             min(max(1, math.ceil(level * collateral)), OUT_OF_RANGE) if level else OUT_OF_RANGE,
             self.currencies(margin.currency),
+            _NOT_HELD,
         )
+        self._waiting_models.pop(row, None)
 
-    def hold(self, row: int, standing: MarginUpdate) -> None:
-        """An account that was left to the caller keeps its update for now."""
+    def hold(self, row: int, standing: MarginUpdate, waiting: MarginUpdate) -> None:
+        """After `note`: an account that was left to the caller keeps its update for now."""
         amounts = *(standing.components[name] for name in self._house.components), *standing.live.values()
-        self._shown[row], self.figures[row, IS_HELD] = [clamp(nearest(each, 100)) for each in amounts], 1
+        self._shown[row] = [clamp(nearest(each, 100)) for each in amounts]
+        self.figures[row, HELD], self._waiting_models[row] = _AS_MODEL, waiting
 
-    def take_held(self) -> list[int]:
-        rows = np.flatnonzero(self.figures[:, IS_HELD])
-        self.figures[rows, IS_HELD] = 0
-        return rows.tolist()
+    def held_rows(self) -> list[int]:
+        return np.flatnonzero(self.figures[:, HELD]).tolist()
+
+    def held_components(self, row: int) -> dict[str, Decimal] | None:
+        """Those of the update that waits, if one does."""
+        if (held := self.figures[row, HELD]) == _AS_CENTS:
+            return dict(
+                zip(self._house.components, map(from_cents, self._waiting[row].tolist()), strict=False)
+            )
+        return self._waiting_models[row].components if held else None
 
     def update(
         self, rows: Ints, amounts: Ints, with_news: Iterable[int], now: datetime, *, is_interim: bool
@@ -78,7 +90,8 @@ class Board:
         in `rows` and the number of updates that come before it.
         """
         count = len(self._house.accounts)
-        self._shown, self.figures = grown(self._shown, count), grown(self.figures, count)
+        self._shown, self._waiting = grown(self._shown, count), grown(self._waiting, count)
+        self.figures = grown(self.figures, count)
         self.figures[list(with_news), IS_QUIET] = 0
         moved, figures, is_warned, others = _sort_out(
             _contiguous(rows),
@@ -86,6 +99,7 @@ class Board:
             self._is_scheduled,
             is_interim,
             self._shown,
+            self._waiting,
             self.figures,
         )
         if not len(moved):
@@ -106,9 +120,9 @@ def _contiguous(array: NDArray[np.integer]) -> Ints:
     return np.ascontiguousarray(array, np.int64)
 
 
-@kernel(VECTOR, MATRIX, VECTOR, "boolean", MATRIX, MATRIX)
+@kernel(VECTOR, MATRIX, VECTOR, "boolean", MATRIX, MATRIX, MATRIX)
 def _sort_out(
-    rows: Ints, amounts: Ints, is_scheduled: Ints, is_interim: bool, shown: Ints, figures: Ints
+    rows: Ints, amounts: Ints, is_scheduled: Ints, is_interim: bool, shown: Ints, waiting: Ints, figures: Ints
 ) -> tuple[Ints, Ints, Ints, Ints]:
     """The quiet rows that moved, what `UpdateWriter.write` needs of them, and the places of the rest."""
     (size, columns), components = amounts.shape, len(is_scheduled)
@@ -125,20 +139,19 @@ def _sort_out(
             has_moved |= amount != shown[row, column]
             can_wait &= not (column < components and is_scheduled[column] and amount != shown[row, column])
             written[count, 2 + column] = amount
-        requirement, warn_from = max(0, requirement), figures[row, WARN_FROM]
+        requirement, warn_from, kept = max(0, requirement), figures[row, WARN_FROM], shown
         if not (fits and figures[row, IS_QUIET] and requirement <= figures[row, COLLATERAL]):
             others[other_count, 0], others[other_count, 1] = place, count
             other_count += 1
         elif not has_moved:
-            continue
+            figures[row, HELD] = _NOT_HELD
         elif can_wait and (requirement >= warn_from) == (figures[row, REQUIREMENT] >= warn_from):
-            figures[row, IS_HELD] = 1
-            continue
+            figures[row, HELD], kept = _AS_CENTS, waiting
         else:
             figures[row, REQUIREMENT] = written[count, 0] = requirement
-            written[count, 1] = figures[row, COLLATERAL]
+            written[count, 1], figures[row, HELD] = figures[row, COLLATERAL], _NOT_HELD
             moved[count], is_warned[count] = row, requirement >= warn_from
             count += 1
         for column in range(columns):
-            shown[row, column] = amounts[place, column]
+            kept[row, column] = amounts[place, column]
     return moved[:count], written[:count], is_warned[:count], others[:other_count]

@@ -81,9 +81,7 @@ class BulkTrades:
 
     def _note(self, columns: Columns, places: Ints, day: date) -> None:
         shard = self._shard
-        shard.state.trades.add_lines(
-            columns.joined_lines(_LINE, places, f"\t{day}"), shard.context.now.date()
-        )
+        shard.state.trades.add_lines(columns.lines(_LINE, places, f"\t{day}"), shard.context.now.date())
         if self._risk.is_on:
             names = columns.texts(ACCOUNT, places), columns.texts(INSTRUMENT, places)
             shard.context.moved.update(zip(*names, strict=True))

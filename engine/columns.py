@@ -87,16 +87,12 @@ class Columns(NamedTuple):
 
     def texts(self, field: int, places: Ints) -> list[str]:
         """That field of those events, as spelt."""
-        return self.lines((field,), places)
+        texts = str(self.lines((field,), places), "utf-8").split("\0")
+        texts.pop()
+        return texts
 
-    def lines(self, fields: Sequence[int], places: Ints, suffix: str = "") -> list[str]:
-        """Those fields of those events, joined by tabs, then the suffix, which has no zero character."""
-        lines = str(self.joined_lines(fields, places, suffix), "utf-8").split("\0")
-        lines.pop()
-        return lines
-
-    def joined_lines(self, fields: Sequence[int], places: Ints, suffix: str = "") -> memoryview:
-        """`lines` end to end, with a zero after each."""
+    def lines(self, fields: Sequence[int], places: Ints, suffix: str = "") -> memoryview:
+        """For each of those events: those fields with tabs between, then the suffix and a zero byte."""
         ending = np.frombuffer(f"{suffix}\0".encode(), np.uint8)
         chosen = np.array(fields, np.int64), np.ascontiguousarray(places, np.int64)
         return _gather(self.data, self.starts, self.spans, *chosen, ending).data

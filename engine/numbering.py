@@ -1,6 +1,6 @@
 """Names and prices by number, so that arrays can hold them."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 
 import numpy as np
@@ -13,10 +13,9 @@ from engine.money import EXACT, MICRO
 class Names(dict[str, int]):
     """Numbers a name when it is first subscripted, and gives it a row of zeros in `table`."""
 
-    def __init__(self, width: int, names: Iterable[str] = ()) -> None:
+    def __init__(self, width: int) -> None:
         self.names: list[str] = []
         self.table = zeros(16, width)
-        self.numbers(list(names))
 
     def __missing__(self, name: str) -> int:
         number = self[name] = len(self.names)
@@ -34,10 +33,10 @@ class Names(dict[str, int]):
 class Prices(Names):
     """By spelling. A row has the number of the first price of equal value, and its whole millionths."""
 
-    def __init__(self, spellings: Iterable[str] = ()) -> None:
+    def __init__(self) -> None:
         self.decimals: list[Decimal] = []
         self._first: dict[Decimal, int] = {}
-        super().__init__(2, spellings)
+        super().__init__(2)
 
     def __missing__(self, name: str) -> int:
         price = Decimal(name)

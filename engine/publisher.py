@@ -66,7 +66,7 @@ class Publisher:
         """Covered accounts with nothing new but their margins are published together; the rest one by one."""
         doubted, attended = house.take_doubted(), self._shard.attended.pop(house.name, set())
         if house.name in self.boards and not self._state.is_interim:
-            house.touched.update(self.boards[house.name].take_held())
+            house.touched.update(self.boards[house.name].held_rows())
         rows, amounts = house.take_margins()
         if not len(rows):
             return
@@ -96,15 +96,17 @@ class Publisher:
         warnings = self._warnings(house, account) if is_doubted else board.warnings[row]
         last = board.published(row) if row < len(board.accounts) else account.published
         margin = _margin(house, account, columns, warnings, terms, now)
-        if (
-            self._state.is_interim
-            and last
-            and not account.calls.open
-            and _can_wait(house, margin, last.model)
-        ):
-            board.note(row, account, last.model, terms)
-            board.hold(row, last.model)
-            return
+        if last is not None:
+            before = last.model
+            if self._state.is_interim and not account.calls.open and _can_wait(house, margin, before, terms):
+                board.note(row, account, before, terms)
+                board.hold(row, before, margin)
+                return
+            if margin.shortfall and not before.shortfall:
+                held = board.held_components(row)
+                account.calls.shortfall_began(
+                    before.model_copy(update={"components": held}) if held else before
+                )
         margin = self._update(account, last, margin)
         if margin.shortfall or account.calls.open:
             review = calls.Review(account.calls, margin, terms, house.calendar, now)
@@ -115,12 +117,8 @@ class Publisher:
 
     def _update(self, account: AccountState, last: Margin | None, margin: MarginUpdate) -> MarginUpdate:
         """Publishes `margin` unless only its time is new. Returns the update that stands."""
-        if last is not None:
-            before = last.model
-            if {**before.__dict__, "time": margin.time} == margin.__dict__:
-                return before
-            if margin.shortfall and not before.shortfall:
-                account.calls.shortfall_began(before)
+        if last is not None and {**last.model.__dict__, "time": margin.time} == margin.__dict__:
+            return last.model
         account.published = Margin(margin.account, encode(margin), margin)
         self._shard.outputs.append(account.published)
         return margin
@@ -133,12 +131,13 @@ class Publisher:
         return tuple(sorted(found.union(self._state.haircuts.warnings(account.details, currencies))))
 
 
-def _can_wait(house: House, margin: MarginUpdate, last: MarginUpdate) -> bool:
+def _can_wait(house: House, margin: MarginUpdate, last: MarginUpdate, terms: CallTerms) -> bool:
     """Whether the account is covered, and only amounts have moved, none of them one with a schedule."""
     amounts = {field: getattr(margin, field) for field in ("time", "requirement", "components", "live")}
     return (
         not margin.shortfall
         and last.__dict__ | amounts == margin.__dict__
+        and last.level == calls.level(last.requirement, last.collateral, terms)
         and last.components.keys() == margin.components.keys()
         and all(last.components[name] == margin.components[name] for name in house.live)
     )

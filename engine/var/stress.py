@@ -33,6 +33,7 @@ def stress(source: Engine | bytes, scenario: str) -> list[Stressed]:
     copy = Engine.restore(source.snapshot() if isinstance(source, Engine) else source)
     shocks, now = copy.stress_scenarios()[scenario].shocks, copy.time
     assert now is not None
+    copy.apply_raw(Batch(now))  # brings out the updates that an interim batch has left
     before = [copy.margin(account) for account in copy.accounts()]
     known = [shock for shock in shocks if shock.instrument is None or shock.instrument in copy.instruments()]
     with localcontext(EXACT):

@@ -48,7 +48,7 @@ def test_texts_are_given_as_spelt():
     assert (found.kinds.tolist(), found.lots.tolist()) == ([TRADE, OTHER, TICK], [-5, 0, 0])
     assert found.times.tolist() == [1_707_202_800_500_000, 0, 1_707_202_800_000_000]
     assert found.texts(ACCOUNT, np.arange(3)) == ["A", "", ""]
-    assert found.lines([ID, PRICE], np.array([2, 0]), "\n") == ["p\t2\n", "t\t-1.50\n"]
+    assert found.lines([ID, PRICE], np.array([2, 0]), "\n") == b"p\t2\n\0t\t-1.50\n\0"
     assert read_columns([]).texts(ID, np.arange(0)) == []
     with pytest.raises(IndexError):
         found.texts(ID, np.array([3]))

@@ -1,12 +1,11 @@
 """An interim batch leaves some updates for later, and changes no call and no figure."""
 
 from datetime import timedelta
-from decimal import Decimal
 from random import Random
 
 import pytest
 
-from engine import Batch, Engine, what_if
+from engine import Batch, Engine, stress, what_if
 from tests.support import properties
 from tests.support.ecc_streams import random_ecc_stream
 from tests.support.nasdaq_streams import random_nasdaq_stream
@@ -37,8 +36,7 @@ def standing(machine):
 
 
 def without_updates(outputs):
-    """A call's causes count from the last update that showed no shortfall, which may be an earlier one."""
-    return [each.model_dump(exclude={"causes"}) for each in outputs if each.topic != "margins"]
+    return [each for each in outputs if each.topic != "margins"]
 
 
 @streams
@@ -60,23 +58,55 @@ def test_restoring_changes_no_output(stream, seed):
     properties.check_restoring_changes_no_output(mostly_interim(stream, Random(seed)), Random(seed))
 
 
-def test_a_level_and_a_call_go_out_at_once_and_the_rest_with_the_next_whole_batch():
+def covered(*later):
+    """An engine whose account has 10,000 against 1,000, and each later step's events as a batch."""
     script = EccScript().account().collateral(10_000).future("F", 100).price("F", 50)
     script.parameters("call_policy", house="ecc", warning_level="0.8")
+    script.parameters("stress_scenario", scenario="S", shocks=[{"absolute": "-1"}])
     script.parameters("ecc.scan_range", instrument="F", price_scan_range="1000").trade("F", 1, 50)
-    for minute, price in enumerate([40, 30, -25, -30, -45], 1):
-        script.at(f"07:0{minute}").price("F", price)
-    first, *ticks = properties.batches_of(script)
+    for minute, step in enumerate(later, 1):
+        step(script.at(f"07:0{minute}"))
+    first, *batches = properties.batches_of(script)
     machine = Engine()
     machine.apply(first)
+    return machine, batches
 
-    def shown(batch):
-        return [(each.type, each.requirement) for each in machine.apply(batch)]
 
-    interim = [tick._replace(is_interim=True) for tick in ticks]
-    assert shown(interim[0]) == shown(interim[1]) == []
-    assert what_if(machine, "A", [], []).before.requirement == Decimal(3000)
-    assert shown(Batch(machine.time + timedelta(seconds=1))) == [("margin_update", 3000)]
-    assert shown(interim[2]) == [("margin_update", 8500)]
-    assert shown(interim[3]) == []
-    assert shown(interim[4]) == [("margin_update", 10_500), ("margin_call", 10_500)]
+def tick(price):
+    return lambda script: script.price("F", price)
+
+
+def test_a_level_and_a_call_go_out_at_once_and_the_rest_with_the_next_whole_batch():
+    machine, ticks = covered(*map(tick, [40, 30, -25, -30, -45]))
+
+    def shown(batch, is_interim=True):
+        outputs = machine.apply(batch._replace(is_interim=is_interim))
+        return [(each.type, each.requirement) for each in outputs if each.topic != "risk"]
+
+    assert shown(ticks[0]) == shown(ticks[1]) == []
+    assert shown(Batch(machine.time + timedelta(seconds=1)), is_interim=False) == [("margin_update", 3000)]
+    assert shown(ticks[2]) == [("margin_update", 8500)]
+    assert shown(ticks[3]) == []
+    assert shown(ticks[4]) == [("margin_update", 10_500), ("margin_call", 10_500)]
+    assert machine.open_calls()[0].causes["variation_margin"] == 1500  # from -30 to -45
+
+
+def test_trials_start_from_the_figures_that_wait():
+    machine, (fall,) = covered(tick(0))
+    machine.apply(fall._replace(is_interim=True))
+    assert machine.margin("A").requirement == 1000
+    assert what_if(machine, "A", [], []).before.requirement == 6000
+    (stressed,) = stress(machine, "S")
+    assert (stressed.before.requirement, stressed.after.requirement) == (6000, 6100)
+
+
+def test_a_level_follows_a_policy_that_came_in_an_interim_batch():
+    def looser(script):
+        script.parameters("call_policy", house="ecc", warning_level="0.9").price("F", -35)
+
+    machine, batches = covered(tick(-25), looser, tick(-25))
+    levels = []
+    for batch, is_interim in zip(batches, (False, True, False), strict=True):
+        machine.apply(batch._replace(is_interim=is_interim))
+        levels.append(machine.margin("A").level)
+    assert levels == ["warning", "warning", "ok"]  # 8,500, 9,500 and 8,500 of 10,000
