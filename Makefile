@@ -53,7 +53,7 @@ $(BIN)/pip:
 $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo 'Installing into $(VENV); the first time takes about a minute.'
 	@$(PIP_INSTALL) --editable .
-	@echo 'Compiling the kernels; the first time takes about half a minute.'
+	@echo 'Compiling the kernels; the first time takes about a minute.'
 	@$(BIN)/python -c 'import consumers.service, engine; engine.warm_up()'
 	@touch $@
 

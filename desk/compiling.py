@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from numba.core import event
 
-NOTICE = "Compiling the kernels, which can take half a minute; later starts load them from the cache."
+NOTICE = "Compiling the kernels, which can take a minute; later starts load them from the cache."
 
 
 def _print_notice(notice: str) -> None:

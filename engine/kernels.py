@@ -7,6 +7,7 @@ import numba
 import numpy as np
 
 from engine.house import OUT_OF_RANGE
+from engine.kernel_cache import KernelCache
 from engine.lanes import Lanes, floor_times, has_bits, repeat
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -20,8 +21,17 @@ def kernel(*argument_types: str) -> Callable[[Function], Function]:
 
     With no types it is a step of other kernels, and is compiled with them.
     """
-    signatures = [f"({', '.join(argument_types)},)"] if argument_types else []
-    return cast(Callable[[Function], Function], numba.njit(*signatures, cache=True, nogil=True))
+
+    def compile_function(function: Function) -> Function:
+        dispatcher = numba.njit(nogil=True)(function)
+        if numba.extending.is_jitted(dispatcher):  # unless `NUMBA_DISABLE_JIT` is set
+            dispatcher._cache = KernelCache(function)
+            if argument_types:
+                dispatcher.compile(f"({', '.join(argument_types)},)")
+                dispatcher.disable_compile()
+        return cast(Function, dispatcher)
+
+    return compile_function
 
 
 def step(function: Function) -> Function:
