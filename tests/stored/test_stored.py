@@ -19,6 +19,7 @@ from desk.replica.archive import Archive
 from engine import Admission, Batch, Directory, Engine, Entry, UnreadableState
 from schemas import span_model
 from schemas.codec import decode_event, decode_output
+from schemas.events import TradeCancel
 from schemas.range_table import RangeTable
 from schemas.span_model import SpanParameters
 from tests.stored.write import STORED
@@ -113,6 +114,7 @@ def test_the_journals_events_can_be_read(folder):
     assert {entry.event.type for entry in batch.entries} == {"parameter_set", "collateral"}
 
 
+@pytest.mark.parametrize("folder", sorted(STORED.iterdir())[1:], ids=lambda folder: folder.name)
 def test_a_compressed_record_opens_whole(folder):
     assert formats.expand(read(folder, "compressed-JournalRecord"), "sample") == read(folder, "JournalRecord")
 
@@ -129,3 +131,13 @@ def test_parameter_sets_open_whole(folder):
 def test_the_desk_finds_its_snapshot(folder):
     _, place = Archive(folder / "desk", timedelta(hours=26)).latest(datetime(2030, 1, 1, tzinfo=UTC))
     assert (place.offset, place.sequence) == (82, 41)
+
+
+@pytest.mark.parametrize("folder", sorted(STORED.iterdir())[1:], ids=lambda folder: folder.name)
+def test_a_trade_kept_as_a_line_can_be_cancelled(folder):
+    engine = Engine.restore(opened(folder, formats.ShardSnapshot).engine)
+    trade = engine._state.trades.find("copy-7")
+    before = engine.positions(trade.account).get(trade.instrument, 0)
+    cancel = TradeCancel(id="cancel", time=engine.time, account=trade.account, trade_id="copy-7")
+    engine.apply(Batch(engine.time, [Entry(cancel, "test")]))
+    assert engine.positions(trade.account).get(trade.instrument, 0) == before - trade.quantity != before

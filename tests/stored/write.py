@@ -4,6 +4,7 @@ A released folder stands for what users have on disk. Never write to it again; n
 """
 
 import gzip
+import json
 import shutil
 import sys
 from array import array
@@ -17,6 +18,9 @@ from consumers.log import Partition, Record
 from desk.demo.market import Market
 from desk.replica.archive import Archive
 from engine import Admission, Batch, Directory, Engine, Entry
+from engine.batch import RawEntries
+from engine.bulk_intake import FEWEST
+from engine.columns import join
 from schemas.codec import decode_event, encode
 from schemas.files.span_xml.reader import read_span_file
 from schemas.parameter_sets import split
@@ -31,13 +35,14 @@ class Sample:
 
     def __init__(self):
         self.engine, self.admission, self.directory = Engine(), Admission(), Directory(2)
-        self.calls, market = [], Market(seed=1)
+        self.calls, self.trades, market = [], [], Market(seed=1)
         self.apply(market.set_up())
         for step in range(150):
             margins = {account: self.engine.margin(account) for account in self.engine.accounts()}
             lines = market.step(margins, self.engine.open_calls())
             if lines and (step < 12 or market.is_closed or step > 124):
                 self.apply(lines)
+        self.book_together()
         self.span = read_span_file(ROOT / "examples/power.spn").to_bytes()
         self.ranges = _range_table().to_bytes()
         parts = [
@@ -46,7 +51,16 @@ class Sample:
         market.feed.add("collateral", account="NOT-OPENED", currency="EUR", balance="1")
         self.apply([*map(encode, parts), *market.feed.take()])
 
+    def book_together(self):
+        """Enough copies of a forward's trade for the engine to keep them as lines."""
+        listed = self.engine.instruments()
+        trade = next(each for each in reversed(self.trades) if listed[each["instrument"]].kind == "forward")
+        copies = [json.dumps(trade | {"id": f"copy-{number}"}).encode() for number in range(FEWEST)]
+        self.engine.apply(Batch(self.engine.time, RawEntries(*join(copies), str)))
+        assert self.engine._state.trades.lines
+
     def apply(self, lines):
+        self.trades += [each for each in map(json.loads, lines) if each["type"] == "trade"]
         self.last = [(f"margin.trades/0@{offset}", line) for offset, line in enumerate(lines)]
         entries = [Entry(decode_event(line), source) for source, line in self.last]
         time = max(entry.event.time for entry in entries)
@@ -69,14 +83,16 @@ def _service_values(sample):
     moment = formats.Moment(time.timestamp(), time.timestamp() + 1)
     offsets = [("trades", 0, 12), ("prices", 1, 7)]
     admission, directory = sample.admission.snapshot(), sample.directory.snapshot()
-    state = formats.SequencerState(offsets, time.isoformat(), [41, 40], admission, directory)
+    state = formats.SequencerState(offsets, time.isoformat(), [41, 40], admission, directory, [40, 39])
     progress = formats.Progress("0123456789abcdef", epoch=3, offset=82, sequence=41, snapshot_sequence=39)
     snapshot = formats.ShardSnapshot(progress, sample.engine.snapshot())
     call = Record(Partition("margin-calls"), 5, encode(sample.calls[0]))
     attempt = outbox.Attempt("treasury", "margin-calls/0@5", moment.wall, "status 503")
     parcel = outbox.Parcel.of(call, "treasury", moment.wall)
     return [
-        formats.JournalRecord(41, moment.wall, [formats.JournalBatch(time.isoformat(), sample.last)]),
+        formats.JournalRecord(
+            41, moment.wall, [formats.JournalBatch(time.isoformat(), sample.last)], is_interim=True
+        ),
         state,
         formats.SequencerSnapshot(state, 17, [formats.TrimPoint(moment, offsets)]),
         progress,
@@ -106,4 +122,4 @@ def write(folder):
 
 
 if __name__ == "__main__":
-    write(Path(sys.argv[1]) if sys.argv[1:] else STORED / "1")
+    write(Path(sys.argv[1]) if sys.argv[1:] else STORED / "2")
