@@ -15,8 +15,10 @@ from engine.kernels import INT, VECTOR, kernel, step
 from engine.spelling import (
     COLON,
     MINUS,
+    POINT,
     QUOTE,
     UNUSUAL,
+    ZERO,
     Bytes,
     after_plain,
     after_space,
@@ -167,6 +169,15 @@ def _read_text(data: Bytes, start: int, field: int) -> tuple[int, int]:
 
 
 @step
+def _is_number(data: Bytes, start: int, end: int, field: int) -> bool:
+    """Whether a decimal may stand without quotes. JSON has no leading zeros, and reads -0 as 0."""
+    if field not in (QUANTITY, PRICE) or start == end:
+        return False
+    first = start + (byte(data, start) == MINUS)
+    return byte(data, first) != ZERO or byte(data, first + 1) == POINT or end == start + 1
+
+
+@step
 def _kind(fields: int, type_code: int, side: int, price_kind: int) -> int:
     if type_code == _TRADE and fields & ~_TRADE_OPTIONS == _TRADE_FIELDS and side in (_BUY, _SELL):
         return TRADE
@@ -190,14 +201,14 @@ def _read_event(data: Bytes, start: int, end: int, spans: Spans, values: Ints) -
             if at == UNUSUAL:
                 return OTHER
         else:
-            if byte(data, at) != QUOTE:
-                return OTHER
-            value, closing = _read_text(data, at + 1, field)
-            if value == UNUSUAL or byte(data, closing) != QUOTE:
+            quotes = int(byte(data, at) == QUOTE)
+            value, closing = _read_text(data, at + quotes, field)
+            is_closed = byte(data, closing) == QUOTE if quotes else _is_number(data, at, closing, field)
+            if value == UNUSUAL or not is_closed:
                 return OTHER
             if field <= PRICE:
-                spans[field, 0], spans[field, 1] = at + 1 - start, closing - start
-            values[field], at = value, closing + 1
+                spans[field, 0], spans[field, 1] = at + quotes - start, closing - start
+            values[field], at = value, closing + quotes
         at, fields = after_space(data, at), fields | 1 << field
     if byte(data, at) != _CLOSE or after_space(data, at + 1) != end:
         return OTHER

@@ -52,3 +52,11 @@ def test_texts_are_given_as_spelt():
     assert read_columns([]).texts(ID, np.arange(0)) == []
     with pytest.raises(IndexError):
         found.texts(ID, np.array([3]))
+
+
+@pytest.mark.parametrize(
+    "price", [b"02", b"-02", b"-0", b"00.5", b"2.", b"2e1", b"+2", b"-", b"", b'2"', b"true"]
+)
+def test_an_odd_number_without_quotes_is_left_to_the_models(price):
+    raws = [QUOTE.replace(b'"2"', each) for each in (b"0", b"-0.50", price)]
+    assert read_columns(raws).kinds.tolist() == [TICK, TICK, OTHER]

@@ -1,6 +1,7 @@
 """Trades and ticks in many spellings, sound and not, and the check of `read_columns` against the models."""
 
 import json
+import re
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
@@ -58,6 +59,8 @@ def spelt(random, fields):
     items = random.sample(list(fields.items()), len(fields))
     separators = random.choice(((",", ":"), (", ", ": "), ("\r\n,\t", " : ")))
     text = json.dumps(dict(items), separators=separators, indent=random.choice((None, None, 1)))
+    if random.random() < 0.3:  # as JSON numbers
+        text = re.sub(r'((?:quantity|price)"\s*:\s*)"((?:0|-?[1-9]\d*)(?:\.\d+)?|-0\.\d+)"', r"\1\2", text)
     return (random.choice(("", " ")) + text + random.choice(("", "\n"))).encode()
 
 
@@ -84,7 +87,8 @@ def check_columns(raws):
     found = columns.read_columns(raws)
     places, digests = np.flatnonzero(found.kinds), digests_of(found)
     assert (digests[found.kinds == columns.OTHER] == NO_DIGEST).all()
-    for place, line in zip(places, found.lines(range(7), places), strict=True):
+    lines = str(found.lines(range(7), places), "utf-8").split("\0")[:-1]
+    for place, line in zip(places, lines, strict=True):
         event, (name, time, account, instrument, side, quantity, price) = (
             decode_event(raws[place]),
             line.split("\t"),
