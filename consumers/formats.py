@@ -33,7 +33,7 @@ class JournalRecord(msgspec.Struct, omit_defaults=True):
     """`sequence` counts a shard's records from 1 with no gaps. `written_at` (Unix time) is for metrics.
 
     The batches may be in `deflated` instead, as MessagePack under zlib. That is read, but never written.
-    `is_interim` holds for all of them; see `engine.Batch`.
+    `is_interim` holds for all of them; see `engine.batch.InterimBatch`.
     """
 
     sequence: int

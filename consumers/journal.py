@@ -21,7 +21,7 @@ from consumers.log import MAX_RECORD_BYTES, Message, Record
 from consumers.packed_entries import PackedEntries, unpack_entries
 from consumers.topics import JOURNAL
 from engine import Batch, Entry
-from engine.batch import RawEntries
+from engine.batch import InterimBatch, RawEntries
 from schemas.codec import InvalidEvent
 
 
@@ -120,13 +120,10 @@ def read_record(record: Record, last_sequence: int) -> Content:
             f"{place} is journal record {stored.sequence} where {last_sequence + 1} should come. "
             "Restore the journal, or start under a new `prefix` from opening positions"
         )
+    kind = InterimBatch if stored.is_interim else Batch
     try:
         batches = [
-            Batch(
-                datetime.fromisoformat(batch.time),
-                _JournalEntries(*unpack_entries(batch.entries)),
-                stored.is_interim,
-            )
+            kind(datetime.fromisoformat(batch.time), _JournalEntries(*unpack_entries(batch.entries)))
             for batch in (_inflated(stored.deflated, place) if stored.deflated else stored.batches)
         ]
     except ValueError as error:

@@ -19,15 +19,19 @@ class Entry(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Events that take effect at one engine time. With none, it only moves the clock.
-
-    An interim batch decides calls like any other. But where only the amounts of a covered account have moved,
-    and its level and CESM stay, it leaves the update to the next batch that is not interim.
-    """
+    """Events that take effect at one engine time. With none, it only moves the clock."""
 
     time: datetime
     entries: Sequence[Entry] = ()
-    is_interim: bool = False
+
+
+class InterimBatch(Batch):
+    """It decides calls like any other, but leaves some updates to the next batch that is not interim.
+
+    Those are the updates of covered accounts in which only amounts have moved, CESM not among them.
+    """
+
+    __slots__ = ()
 
 
 class RawEntries(Sequence[Entry]):

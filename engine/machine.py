@@ -10,7 +10,7 @@ from typing import Self
 import msgspec
 
 from engine import storage
-from engine.batch import Batch, RawEntries
+from engine.batch import Batch, InterimBatch, RawEntries
 from engine.board import Board
 from engine.bulk_intake import BulkIntake
 from engine.directory import Directory
@@ -82,7 +82,7 @@ class Engine:
             else:
                 for entry in batch.entries:
                     self._intake.take(entry)
-            self._publisher.publish(is_interim=batch.is_interim)
+            self._publisher.publish(is_interim=isinstance(batch, InterimBatch))
         outputs, self._shard.outputs = self._shard.outputs, []
         return outputs
 

@@ -6,6 +6,7 @@ from random import Random
 import pytest
 
 from engine import Batch, Engine, stress, what_if
+from engine.batch import InterimBatch
 from tests.support import properties
 from tests.support.ecc_streams import random_ecc_stream
 from tests.support.nasdaq_streams import random_nasdaq_stream
@@ -17,13 +18,17 @@ streams = pytest.mark.parametrize(
 )
 
 
+def marked(batch, is_interim):
+    return InterimBatch(*batch) if is_interim else batch
+
+
 def mostly_interim(stream, random):
-    """Every other balance covers its account, which these streams' own seldom do."""
+    """Most balances cover their account, which these streams' own seldom do."""
     script = stream(random)
     for event in script.events:
         if event["type"] == "collateral" and random.random() < 0.7:
             event["balance"] = random.choice(["1000000000", "3000000", "300000"])
-    return [batch._replace(is_interim=random.random() < 0.8) for batch in properties.batches_of(script)]
+    return [marked(batch, random.random() < 0.8) for batch in properties.batches_of(script)]
 
 
 def standing(machine):
@@ -43,11 +48,11 @@ def without_updates(outputs):
 def test_only_the_amounts_of_covered_accounts_wait(stream):
     prompt, patient, waited = Engine(), Engine(), 0
     for batch in mostly_interim(stream, Random(1)):
-        expected = prompt.apply(batch._replace(is_interim=False))
+        expected = prompt.apply(Batch(*batch))
         assert without_updates(patient.apply(batch)) == without_updates(expected)
         assert standing(patient) == standing(prompt)
         is_behind = properties.figures(patient) != properties.figures(prompt)
-        assert batch.is_interim or not is_behind
+        assert isinstance(batch, InterimBatch) or not is_behind
         waited += is_behind
     assert waited > 5
 
@@ -80,7 +85,7 @@ def test_a_level_and_a_call_go_out_at_once_and_the_rest_with_the_next_whole_batc
     machine, ticks = covered(*map(tick, [40, 30, -25, -30, -45]))
 
     def shown(batch, is_interim=True):
-        outputs = machine.apply(batch._replace(is_interim=is_interim))
+        outputs = machine.apply(marked(batch, is_interim))
         return [(each.type, each.requirement) for each in outputs if each.topic != "risk"]
 
     assert shown(ticks[0]) == shown(ticks[1]) == []
@@ -93,7 +98,7 @@ def test_a_level_and_a_call_go_out_at_once_and_the_rest_with_the_next_whole_batc
 
 def test_trials_start_from_the_figures_that_wait():
     machine, (fall,) = covered(tick(0))
-    machine.apply(fall._replace(is_interim=True))
+    machine.apply(InterimBatch(*fall))
     assert machine.margin("A").requirement == 1000
     assert what_if(machine, "A", [], []).before.requirement == 6000
     (stressed,) = stress(machine, "S")
@@ -107,6 +112,6 @@ def test_a_level_follows_a_policy_that_came_in_an_interim_batch():
     machine, batches = covered(tick(-25), looser, tick(-25))
     levels = []
     for batch, is_interim in zip(batches, (False, True, False), strict=True):
-        machine.apply(batch._replace(is_interim=is_interim))
+        machine.apply(marked(batch, is_interim))
         levels.append(machine.margin("A").level)
     assert levels == ["warning", "warning", "ok"]  # 8,500, 9,500 and 8,500 of 10,000

@@ -8,6 +8,7 @@ from consumers.journal import read_record
 from consumers.recovery import committed_progress, retained_history
 from consumers.topics import JOURNAL, OUTPUT_TOPICS
 from engine import Engine
+from engine.batch import InterimBatch
 from schemas.codec import decode_output, encode
 from schemas.events import TOPICS
 from tests.consumers.support import FUTURE, stored_entries
@@ -36,7 +37,7 @@ def check(world):
     journals = [_journal(world.log, shard) for shard in range(world.settings.shards)]
     engines = [Engine(shard, len(journals)) for shard in range(len(journals))]
     outputs = [_apply(engine, journal) for engine, journal in zip(engines, journals, strict=True)]
-    world.hits["interim batch"] += any(each.batches[0].is_interim for each in journals[0])
+    world.hits["interim batch"] += any(isinstance(each.batches[0], InterimBatch) for each in journals[0])
     _check_journal(world, journals, engines)
     _check_outputs(world, [output for shard in outputs for record in shard for output in record])
     _check_cache(world, engines)

@@ -5,6 +5,7 @@ from datetime import timedelta
 import pytest
 
 from consumers.journal import read_record
+from engine.batch import InterimBatch
 from tests.consumers.support import OPENING, market, opening_events
 from tests.simulation.rig import Rig
 
@@ -21,7 +22,9 @@ def loaded(redis, **settings):
 
 def interim_flags(rig, start):
     records = enumerate(rig.log.ever_committed("journal"))
-    return [read_record(record, at).batches[0].is_interim for at, record in records if at >= start]
+    return [
+        isinstance(read_record(record, at).batches[0], InterimBatch) for at, record in records if at >= start
+    ]
 
 
 @pytest.mark.parametrize(
