@@ -74,7 +74,8 @@ class LotHouse(LedgerHouse):
 
     def routine(self, instrument: str, day: date) -> Routine | None:
         try:
-            self.check_tradable(instrument, day)
+            self._check_day(instrument, day)
+            self.check_open(instrument)
         except InvalidEvent:
             return None
         return Routine(-MAX_PRICE * MICRO, MAX_PRICE * MICRO)
@@ -95,6 +96,9 @@ class LotHouse(LedgerHouse):
         self.add(Lot(old.account, old.instrument, day, old.price, -int(old.quantity)))
         if new is not None:
             self._enter(new)
+
+    def check_open(self, instrument: str) -> None:
+        """Raises `InvalidEvent` if it cannot be traded now, for a reason other than its last trading day."""
 
     def open_position(self, event: OpeningPosition) -> None:
         lots, key = whole_lots(event.quantity), (intern(event.account), intern(event.instrument))
@@ -162,15 +166,16 @@ class LotHouse(LedgerHouse):
     def holders(self, instrument: str) -> Iterable[str]:
         return self.ledger.holders(instrument)
 
-    def check_tradable(self, instrument: str, day: date) -> None:
+    def _check_day(self, instrument: str, day: date) -> None:
         last = self.last_trading_day(instrument)
         if last <= self.stored.closed or last < day:
             raise InvalidEvent("instrument", f"{instrument} is past its last trading day, {last}")
 
     def check_trade(self, trade: Booking) -> None:
-        self.check_tradable(trade.instrument, trade.day)
+        self._check_day(trade.instrument, trade.day)
         self.ledger.check_room(trade.account, whole_lots(trade.quantity))
         check_price(trade.price)
+        self.check_open(trade.instrument)
 
     def _enter(self, trade: Booking) -> None:
         trade.day = self.booking_day(trade.day)

@@ -138,8 +138,7 @@ class Mmel(CellHouse):
     def last_trading_day(self, instrument: str) -> date:
         return self._schedule.last_trading_day(period_of(self._state.instruments[instrument]))
 
-    def check_tradable(self, instrument: str, day: date) -> None:
-        super().check_tradable(instrument, day)
+    def check_open(self, instrument: str) -> None:
         if self._state.lives[instrument].finished:  # a new calendar may have moved its last day
             raise InvalidEvent("instrument", f"{instrument} has cascaded or been settled in full")
         self._check_listed(instrument)
