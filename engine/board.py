@@ -34,6 +34,7 @@ class Board:
         self._names, self._texts = np.empty((2, 16), object)
         self._waiting, self._waiting_models = np.zeros_like(self._shown), dict[int, MarginUpdate]()
         self._is_scheduled = np.array([name in house.live for name in house.components], np.int64)
+        self._may_hold = False
         self._members: list[str] = []
         self.accounts: list[AccountState] = []
         self.warnings: list[tuple[str, ...]] = []
@@ -70,8 +71,10 @@ class Board:
         self._shown[row] = [clamp(nearest(each, 100)) for each in amounts]
         self.figures[row, HELD], self._waiting_models[row] = _AS_MODEL, waiting
 
-    def held_rows(self) -> list[int]:
-        return np.flatnonzero(self.figures[:, HELD]).tolist()
+    def take_held(self) -> list[int]:
+        """The rows whose updates wait. They are looked for only after an interim batch."""
+        may_hold, self._may_hold = self._may_hold, False
+        return np.flatnonzero(self.figures[:, HELD]).tolist() if may_hold else []
 
     def held_components(self, row: int) -> dict[str, Decimal] | None:
         """Those of the update that waits, if one does."""
@@ -93,6 +96,7 @@ class Board:
         self._shown, self._waiting = grown(self._shown, count), grown(self._waiting, count)
         self.figures = grown(self.figures, count)
         self.figures[list(with_news), IS_QUIET] = 0
+        self._may_hold |= is_interim
         moved, figures, is_warned, others = _sort_out(
             _contiguous(rows),
             _contiguous(amounts),

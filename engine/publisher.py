@@ -66,7 +66,7 @@ class Publisher:
         """Covered accounts with nothing new but their margins are published together; the rest one by one."""
         doubted, attended = house.take_doubted(), self._shard.attended.pop(house.name, set())
         if house.name in self.boards and not self._state.is_interim:
-            house.touched.update(self.boards[house.name].held_rows())
+            house.touched.update(self.boards[house.name].take_held())
         rows, amounts = house.take_margins()
         if not len(rows):
             return
