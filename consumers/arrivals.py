@@ -17,10 +17,9 @@ from engine.columns import ACCOUNT, ID, Columns, read_columns
 from engine.digests import NO_DIGEST, digests_of
 from engine.directory import account_of
 from engine.house import Ints
+from engine.pricing import Floats
 from schemas.codec import InvalidEvent, decode_event, digest
 from schemas.events import TOPICS, Event
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)

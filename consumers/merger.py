@@ -10,12 +10,13 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from consumers.arrivals import NO_ARRIVALS, Arrivals, Floats, read_arrivals
+from consumers.arrivals import NO_ARRIVALS, Arrivals, read_arrivals
 from consumers.lead import Lead
 from consumers.log import Log, Partition
 from consumers.merge import tie_order
 from consumers.scanner import check_kept
 from consumers.turns import Turns
+from engine.pricing import Floats
 from schemas.events import TOPICS
 
 _WAITING_POLL_SECONDS = 0.05

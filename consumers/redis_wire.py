@@ -8,16 +8,15 @@ from collections.abc import Sequence
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
 from engine.kernels import INT, kernel, step
+from engine.spelling import Bytes, copy_bytes, put, put_number
 
 Command = Sequence[str | bytes]
-Bytes = NDArray[np.uint8]
 
 #: MessagePack's marks. A short list or text has its length in the mark; for others, 1, 2 or 4 bytes follow.
 _SHORT_LIST, _SHORT_TEXT, _BYTES_8, _TEXT_8, _LIST_16 = 0x90, 0xA0, 0xC4, 0xD9, 0xDC
-_STAR, _DOLLAR, _ZERO, _RETURN, _NEWLINE = b"*$0\r\n"
+_STAR, _DOLLAR, _RETURN, _NEWLINE = b"*$\r\n"
 _MOST_GROWTH = 10  # bytes, of one header
 
 
@@ -49,13 +48,7 @@ def _end_line(wire: Bytes, place: int) -> int:
 
 @step
 def _put_header(wire: Bytes, place: int, mark: int, length: int) -> int:
-    digits, limit = 1, 10
-    while length >= limit:
-        digits, limit = digits + 1, limit * 10
-    wire[place] = mark
-    for digit in range(digits, 0, -1):
-        wire[place + digit], length = _ZERO + length % 10, length // 10
-    return _end_line(wire, place + digits + 1)
+    return _end_line(wire, put_number(wire, put(wire, place, mark), length))
 
 
 @kernel("uint8[::1]", INT)
@@ -68,7 +61,6 @@ def _translate(packed: Bytes, room: int) -> Bytes:
         for _ in range(strings):
             length, place = _read_header(packed, place)
             end = _put_header(wire, end, _DOLLAR, length)
-            for each in range(length):  # with unsigned indexes, this is compiled to vector moves
-                wire[np.uint64(end + each)] = packed[np.uint64(place + each)]
-            end, place = _end_line(wire, end + length), place + length
+            end = _end_line(wire, copy_bytes(packed, place, place + length, wire, end))
+            place += length
     return wire[:end]

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from consumers.arrivals import Floats
 from consumers.lead import Lead
 from engine.house import Ints
 from engine.kernels import INT, VECTOR, kernel, step
+from engine.pricing import Floats
 
 _FLOATS, _FLOAT = "float64[::1]", "float64"
 _WITNESSES = 3

@@ -12,9 +12,9 @@ from llvmlite import ir  # type: ignore[import-untyped]
 from numba import extending, types
 from numba.core import cgutils
 from numba.core.datamodel import default_manager
-from numba.core.typing import templates
 
 from engine.house import Ints
+from engine.lanes import call, define
 from engine.pricing import Floats
 
 FLOAT_LANES = 17
@@ -50,18 +50,6 @@ _TYPE, _NUMBER = _FloatLanesType(), types.float64
 _ROW, _WHOLE_ROW = types.Array(_NUMBER, 1, "C", readonly=True), types.int64[::1]
 
 
-def _define(signature: Any, emit: Callable[..., Any], function: Any = None) -> Any:
-    """Teaches numba a function, or one more form of an operator. `emit` writes its instructions."""
-    function = function or (lambda *arguments: NotImplemented)
-
-    class Template(templates.ConcreteTemplate):  # type: ignore[misc]
-        key, cases = function, (signature,)
-
-    templates.infer_global(function, types.Function(Template))
-    extending.lower_builtin(function, *signature.args)(lambda _, builder, __, values: emit(builder, *values))
-    return function
-
-
 def _repeat(builder: Any, number: Any) -> Any:
     vector = _FLOATS(ir.Undefined)
     return builder.shuffle_vector(builder.insert_element(vector, number, _PLACE(0)), vector, _PLACES(None))
@@ -71,17 +59,13 @@ def _define_operator(function: Any, emit: Callable[..., Any]) -> None:
     def with_number(builder: Any, lanes: Any, number: Any) -> Any:
         return emit(builder, lanes, _repeat(builder, number))
 
-    _define(_TYPE(_TYPE, _TYPE), emit, function)
-    _define(_TYPE(_TYPE, _NUMBER), with_number, function)
+    define(_TYPE(_TYPE, _TYPE), emit, function)
+    define(_TYPE(_TYPE, _NUMBER), with_number, function)
 
 
 def _intrinsic(name: str) -> Callable[..., Any]:
     def emit(builder: Any, *values: Any) -> Any:
-        shape, whole_name = (
-            ir.FunctionType(_FLOATS, [_FLOATS] * len(values)),
-            f"llvm.{name}.v{FLOAT_LANES}f64",
-        )
-        return builder.call(cgutils.get_or_insert_function(builder.module, shape, whole_name), values)
+        return call(builder, f"llvm.{name}.v{FLOAT_LANES}f64", _FLOATS, *values)
 
     return emit
 
@@ -151,23 +135,23 @@ _define_operator(operator.add, ir.IRBuilder.fadd)
 _define_operator(operator.sub, ir.IRBuilder.fsub)
 _define_operator(operator.mul, ir.IRBuilder.fmul)
 _define_operator(operator.truediv, ir.IRBuilder.fdiv)
-_define(_TYPE(_TYPE), _intrinsic("fabs"), abs)
+define(_TYPE(_TYPE), _intrinsic("fabs"), abs)
 
 #: The first numbers of a row, and the ways back; whole numbers are cut towards zero. None checks its length.
-load: Callable[[Floats], FloatLanes] = _define(_TYPE(_ROW), _load)
-store: Callable[[Floats, FloatLanes], None] = _define(types.none(_NUMBER[::1], _TYPE), _store)
-store_whole: Callable[[Ints, FloatLanes], None] = _define(types.none(_WHOLE_ROW, _TYPE), _store_whole)
+load: Callable[[Floats], FloatLanes] = define(_TYPE(_ROW), _load)
+store: Callable[[Floats, FloatLanes], None] = define(types.none(_NUMBER[::1], _TYPE), _store)
+store_whole: Callable[[Ints, FloatLanes], None] = define(types.none(_WHOLE_ROW, _TYPE), _store_whole)
 #: Each column of a flattened table, at the row that each lane gives. The table must have those rows.
-look_up: Callable[[Floats, FloatLanes], tuple[FloatLanes, ...]] = _define(
+look_up: Callable[[Floats, FloatLanes], tuple[FloatLanes, ...]] = define(
     types.UniTuple(_TYPE, COLUMNS)(_ROW, _TYPE), _look_up
 )
-lane: Callable[[FloatLanes, int], float] = _define(_NUMBER(_TYPE, types.int64), ir.IRBuilder.extract_element)
-truncated: Callable[[FloatLanes], FloatLanes] = _define(_TYPE(_TYPE), _intrinsic("trunc"))
+lane: Callable[[FloatLanes, int], float] = define(_NUMBER(_TYPE, types.int64), ir.IRBuilder.extract_element)
+truncated: Callable[[FloatLanes], FloatLanes] = define(_TYPE(_TYPE), _intrinsic("trunc"))
 #: The sizes of the first with the signs of the second.
-with_signs: Callable[[FloatLanes, FloatLanes], FloatLanes] = _define(
+with_signs: Callable[[FloatLanes, FloatLanes], FloatLanes] = define(
     _TYPE(_TYPE, _TYPE), _intrinsic("copysign")
 )
 #: A lane that is NaN becomes the bound, and is below none.
-at_least: Callable[[FloatLanes, float], FloatLanes] = _define(_TYPE(_TYPE, _NUMBER), _choice(">"))
-at_most: Callable[[FloatLanes, float], FloatLanes] = _define(_TYPE(_TYPE, _NUMBER), _choice("<"))
-all_below: Callable[[FloatLanes, float], bool] = _define(types.boolean(_TYPE, _NUMBER), _all_below)
+at_least: Callable[[FloatLanes, float], FloatLanes] = define(_TYPE(_TYPE, _NUMBER), _choice(">"))
+at_most: Callable[[FloatLanes, float], FloatLanes] = define(_TYPE(_TYPE, _NUMBER), _choice("<"))
+all_below: Callable[[FloatLanes, float], bool] = define(types.boolean(_TYPE, _NUMBER), _all_below)

@@ -46,8 +46,8 @@ def _is_own_module(value: object) -> bool:
 def _of_value(value: object) -> bytes:
     if isinstance(function := getattr(value, "py_func", None), FunctionType):
         return _fingerprint(function)
-    if isinstance(value, FunctionType):  # an operation on lanes, which its file defines
-        return _of_file(value.__code__.co_filename)
+    if isinstance(value, FunctionType):  # an operation on lanes, or what writes its instructions
+        return _of_file(value.__code__.co_filename) + _of_value(getattr(value, "emit", None))
     if isinstance(value, np.ndarray):
         return value.tobytes()
     if isinstance(value, tuple):

@@ -51,9 +51,14 @@ extending.register_model(_LanesType)(_LanesModel)
 _TYPE, _ROW = _LanesType(), types.int64[::1]
 
 
-def _define(signature: Any, emit: Callable[..., Any], function: Any = None) -> Any:
+def define(signature: Any, emit: Callable[..., Any], function: Any = None) -> Any:
     """Teaches numba a function, or one more form of an operator. `emit` writes its instructions."""
-    function = function or (lambda *arguments: NotImplemented)
+    if function is None:
+
+        def function(*arguments: Any) -> Any:
+            return NotImplemented
+
+        function.emit = emit  # so that the kernel cache watches its file too
 
     class Template(templates.ConcreteTemplate):  # type: ignore[misc]
         key, cases = function, (signature,)
@@ -68,7 +73,7 @@ def _repeat(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(builder.insert_element(vector, value, _PLACE(0)), vector, _PLACES(None))
 
 
-def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
+def call(builder: Any, name: str, result: Any, *values: Any) -> Any:
     shape = ir.FunctionType(result, [value.type for value in values])
     return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), values)
 
@@ -92,18 +97,18 @@ def _first_lanes(builder: Any, count: Any) -> Any:
 
 def _load_first(builder: Any, row: Any, start: Any, count: Any) -> Any:
     address, mask = _address(builder, row, start), _first_lanes(builder, count)
-    return _call(builder, "llvm.masked.load.v16i64.p0", _WHOLES, address, _PLACE(8), mask, _WHOLES(None))
+    return call(builder, "llvm.masked.load.v16i64.p0", _WHOLES, address, _PLACE(8), mask, _WHOLES(None))
 
 
 def _store_first(builder: Any, row: Any, start: Any, count: Any, lanes: Any) -> None:
     address, mask = _address(builder, row, start), _first_lanes(builder, count)
-    _call(builder, "llvm.masked.store.v16i64.p0", ir.VoidType(), lanes, address, _PLACE(8), mask)
+    call(builder, "llvm.masked.store.v16i64.p0", ir.VoidType(), lanes, address, _PLACE(8), mask)
 
 
 def _prefetch(builder: Any, row: Any, start: Any) -> None:
     for_reading, into_every_cache, as_data = _PLACE(0), _PLACE(3), _PLACE(1)
     address = _address(builder, row, start)
-    _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, for_reading, into_every_cache, as_data)
+    call(builder, "llvm.prefetch.p0", ir.VoidType(), address, for_reading, into_every_cache, as_data)
 
 
 def _count_from(builder: Any, first: Any) -> Any:
@@ -111,7 +116,7 @@ def _count_from(builder: Any, first: Any) -> Any:
 
 
 def _total(builder: Any, lanes: Any) -> Any:
-    return _call(builder, "llvm.vector.reduce.add.v16i64", _WHOLE, lanes)
+    return call(builder, "llvm.vector.reduce.add.v16i64", _WHOLE, lanes)
 
 
 def _lowest_bit(builder: Any, lanes: Any) -> Any:
@@ -132,20 +137,20 @@ def _maximum(builder: Any, one: Any, other: Any) -> Any:
 
 
 def _largest(builder: Any, lanes: Any) -> Any:
-    return _call(builder, "llvm.vector.reduce.smax.v16i64", _WHOLE, lanes)
+    return call(builder, "llvm.vector.reduce.smax.v16i64", _WHOLE, lanes)
 
 
 def _floor_times(builder: Any, lanes: Any, factor: Any) -> Any:
     product = builder.fmul(builder.sitofp(lanes, _FLOATS), _repeat(builder, factor))
-    return builder.fptosi(_call(builder, "llvm.floor.v16f64", _FLOATS, product), _WHOLES)
+    return builder.fptosi(call(builder, "llvm.floor.v16f64", _FLOATS, product), _WHOLES)
 
 
 def _define_operator(function: Any, emit: Callable[..., Any]) -> None:
     def with_number(builder: Any, lanes: Any, number: Any) -> Any:
         return emit(builder, lanes, _repeat(builder, number))
 
-    _define(_TYPE(_TYPE, _TYPE), emit, function)
-    _define(_TYPE(_TYPE, types.int64), with_number, function)
+    define(_TYPE(_TYPE, _TYPE), emit, function)
+    define(_TYPE(_TYPE, types.int64), with_number, function)
 
 
 def aligned_zeros(*shape: int) -> Ints:
@@ -162,7 +167,7 @@ def reordering(order: Sequence[int]) -> Callable[[Lanes], Lanes]:
     def emit(builder: Any, lanes: Any) -> Any:
         return builder.shuffle_vector(lanes, lanes, _PLACES(list(order)))
 
-    reorder: Callable[[Lanes], Lanes] = _define(_TYPE(_TYPE), emit)
+    reorder: Callable[[Lanes], Lanes] = define(_TYPE(_TYPE), emit)
     return reorder
 
 
@@ -175,23 +180,23 @@ _define_operator(operator.xor, ir.IRBuilder.xor)
 _define_operator(operator.rshift, ir.IRBuilder.ashr)
 
 #: The 16 numbers of a row from a place on, and the way back. Neither checks the row's length.
-load: Callable[[Ints, int], Lanes] = _define(_TYPE(_ROW, types.int64), _load)
-store: Callable[[Ints, int, Lanes], None] = _define(types.none(_ROW, types.int64, _TYPE), _store)
+load: Callable[[Ints, int], Lanes] = define(_TYPE(_ROW, types.int64), _load)
+store: Callable[[Ints, int, Lanes], None] = define(types.none(_ROW, types.int64, _TYPE), _store)
 #: The same for the first so many lanes alone. The others load as zero, and their memory is not touched.
-load_first: Callable[[Ints, int, int], Lanes] = _define(_TYPE(_ROW, types.int64, types.int64), _load_first)
-store_first: Callable[[Ints, int, int, Lanes], None] = _define(
+load_first: Callable[[Ints, int, int], Lanes] = define(_TYPE(_ROW, types.int64, types.int64), _load_first)
+store_first: Callable[[Ints, int, int, Lanes], None] = define(
     types.none(_ROW, types.int64, types.int64, _TYPE), _store_first
 )
 #: Asks for a place of a row to be brought to the cache. Any place is safe, even beyond the row.
-prefetch: Callable[[Ints, int], None] = _define(types.none(_ROW, types.int64), _prefetch)
-repeat: Callable[[int], Lanes] = _define(_TYPE(types.int64), _repeat)
-count_from: Callable[[int], Lanes] = _define(_TYPE(types.int64), _count_from)
-lane: Callable[[Lanes, int], int] = _define(types.int64(_TYPE, types.int64), ir.IRBuilder.extract_element)
-maximum: Callable[[Lanes, Lanes], Lanes] = _define(_TYPE(_TYPE, _TYPE), _maximum)
-largest: Callable[[Lanes], int] = _define(types.int64(_TYPE), _largest)
-total: Callable[[Lanes], int] = _define(types.int64(_TYPE), _total)
+prefetch: Callable[[Ints, int], None] = define(types.none(_ROW, types.int64), _prefetch)
+repeat: Callable[[int], Lanes] = define(_TYPE(types.int64), _repeat)
+count_from: Callable[[int], Lanes] = define(_TYPE(types.int64), _count_from)
+lane: Callable[[Lanes, int], int] = define(types.int64(_TYPE, types.int64), ir.IRBuilder.extract_element)
+maximum: Callable[[Lanes, Lanes], Lanes] = define(_TYPE(_TYPE, _TYPE), _maximum)
+largest: Callable[[Lanes], int] = define(types.int64(_TYPE), _largest)
+total: Callable[[Lanes], int] = define(types.int64(_TYPE), _total)
 #: The lanes as a set of 1,024 bits: whether any is set and, if so, the number of the first.
-has_bits: Callable[[Lanes], bool] = _define(types.boolean(_TYPE), _has_bits)
-lowest_bit: Callable[[Lanes], int] = _define(types.int64(_TYPE), _lowest_bit)
+has_bits: Callable[[Lanes], bool] = define(types.boolean(_TYPE), _has_bits)
+lowest_bit: Callable[[Lanes], int] = define(types.int64(_TYPE), _lowest_bit)
 #: Each lane times a float, rounded down: an estimate, good to about one part in 2**52.
-floor_times: Callable[[Lanes, float], Lanes] = _define(_TYPE(_TYPE, types.float64), _floor_times)
+floor_times: Callable[[Lanes, float], Lanes] = define(_TYPE(_TYPE, types.float64), _floor_times)

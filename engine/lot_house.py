@@ -62,9 +62,6 @@ class LotHouse(LedgerHouse):
     def opening_price(self, event: OpeningPosition) -> Decimal:
         """The price that the position is carried at. Raises if it cannot be opened."""
 
-    def change_all(self) -> None:
-        self.ledger.change_all()
-
     def fill(self, cells: Cells, place: Callable[[str], tuple[int, int]]) -> None:
         """Hands over the positions that have changed. `place` gives an instrument's group and series."""
         if len(changed := self.ledger.take_changed()):

@@ -4,21 +4,18 @@ from datetime import datetime
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import TypeAdapter
 
 from engine.arrays import grown, zeros
 from engine.house import House, Ints
 from engine.kernels import MATRIX, VECTOR, kernel, step
+from engine.spelling import MINUS, POINT, ZERO, Bytes, copy_bytes
 from schemas.outputs import MarginUpdate
-
-Bytes = NDArray[np.uint8]
 
 _BYTES = "uint8[::1]"
 _TIME = TypeAdapter(datetime)
 _TEXTS = msgspec.msgpack.Decoder(list[bytes])
 _WIDEST_AMOUNT = 21
-_MINUS, _POINT, _ZERO = b"-.0"
 #: MessagePack's marks for a list and for bytes, and the size of a mark with the length that follows it.
 _LIST, _BINARY, _HEADER = 0xDD, 0xC6, 5
 #: Few enough that the kernel's buffer stays in the processor's cache.
@@ -80,14 +77,6 @@ def _as_array(text: bytes) -> Bytes:
 
 
 @step
-def _put(text: Bytes, place: int, source: Bytes, start: int, end: int) -> int:
-    """Unsigned indexes need no test for a negative one, so the copy is compiled to vector moves."""
-    for each in range(end - start):
-        text[np.uint64(place + each)] = source[np.uint64(start + each)]
-    return place + end - start
-
-
-@step
 def _put_header(text: Bytes, place: int, mark: int, length: int) -> None:
     text[place] = mark
     for each in range(1, _HEADER):
@@ -96,7 +85,7 @@ def _put_header(text: Bytes, place: int, mark: int, length: int) -> None:
 
 @step
 def _put_amount(text: Bytes, place: int, cents: int) -> int:
-    text[place] = _MINUS  # a digit replaces it unless the amount is negative
+    text[place] = MINUS  # a digit replaces it unless the amount is negative
     place += cents < 0
     width, limit = 4, 1000
     while abs(cents) >= limit and width < _WIDEST_AMOUNT - 1:
@@ -104,9 +93,9 @@ def _put_amount(text: Bytes, place: int, cents: int) -> int:
     rest, ten = np.uint64(abs(cents)), np.uint64(10)
     for digit in range(width):
         if digit == 2:
-            text[np.uint64(place + width - 3)] = _POINT
+            text[np.uint64(place + width - 3)] = POINT
         else:
-            text[np.uint64(place + width - 1 - digit)] = np.uint64(_ZERO) + rest % ten
+            text[np.uint64(place + width - 1 - digit)] = np.uint64(ZERO) + rest % ten
             rest //= ten
     return place + width
 
@@ -122,14 +111,14 @@ def _write(
     _put_header(text, 0, _LIST, rows)
     start = _HEADER
     for row in range(rows):
-        place = _put(text, start + _HEADER, opening, 0, len(opening))
-        place = _put(text, place, pool, extents[row, _NAMES], extents[row, _WARNINGS])
+        place = copy_bytes(opening, 0, len(opening), text, start + _HEADER)
+        place = copy_bytes(pool, extents[row, _NAMES], extents[row, _WARNINGS], text, place)
         for column in range(columns):
-            place = _put(text, place, glue, cuts[column], cuts[column + 1])
+            place = copy_bytes(glue, cuts[column], cuts[column + 1], text, place)
             place = _put_amount(text, place, amounts[row, column])
         level = columns + is_warned[row]
-        place = _put(text, place, glue, cuts[level], cuts[level + 1])
-        place = _put(text, place, pool, extents[row, _WARNINGS], extents[row, _END])
+        place = copy_bytes(glue, cuts[level], cuts[level + 1], text, place)
+        place = copy_bytes(pool, extents[row, _WARNINGS], extents[row, _END], text, place)
         _put_header(text, start, _BINARY, place - start - _HEADER)
         start = place
     return text[:start]

@@ -156,6 +156,7 @@ def put(text: Bytes, at: int, character: int) -> int:
 
 @step
 def copy_bytes(source: Bytes, start: int, end: int, text: Bytes, at: int) -> int:
+    """Unsigned indexes need no test for a negative one, so the copy is compiled to vector moves."""
     for each in range(end - start):
         text[np.uint64(at + each)] = source[np.uint64(start + each)]
     return at + end - start

@@ -57,7 +57,9 @@ class TradeLog(msgspec.Struct):
 
     def add_lines(self, lines: memoryview, today: date) -> None:
         self.days.setdefault(today, {})
-        self.lines.setdefault(today, _Lines()).add(lines)
+        if today not in self.lines:
+            self.lines[today] = _Lines()
+        self.lines[today].add(lines)
 
     def find(self, trade_id: str) -> Booking | None:
         """Changes to the booking are kept."""

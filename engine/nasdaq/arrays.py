@@ -46,7 +46,7 @@ class NasdaqArrays:
     def compact(self) -> None:
         """Drops closed positions from the arrays."""
         house, self._cells = self._house, Cells()
-        house.change_all()
+        house.ledger.change_all()
         house.touched.update(house.rows.values())
         self._credits[:] = 0
         self.reshape()

@@ -9,13 +9,20 @@ ROOT = Path(__file__).parents[2]
 FILES = {
     "rates": "RATE = 3\n",
     "fees": "FEE = 100\n",
+    "operations": """
+from numba import types
+from engine.lanes import define
+
+settled = define(types.int64(types.int64), lambda builder, amount: amount)
+""",
     "steps": """
 from engine.kernels import step
+from operations import settled
 from rates import RATE
 
 @step
 def charged(amount):
-    return amount * RATE
+    return settled(amount) * RATE
 """,
     "main": """
 import fees
@@ -45,3 +52,4 @@ def test_a_change_in_another_file_is_noticed(tmp_path):
     assert run("rates", "3", "4") == "140 compiled"
     assert run("steps", "* RATE", "+ RATE") == "114 compiled"
     assert run("fees", "100", "200") == "214 compiled"
+    assert run("operations", ": amount", ": builder.neg(amount)") == "194 compiled"
