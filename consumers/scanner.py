@@ -89,5 +89,6 @@ class Scanner:
             check_kept(self._log, partition, position)
         raise LogUnavailableError(
             f"{partition} gave nothing at offset {position} for {_PATIENCE_SECONDS} s; "
-            "check the broker, and look for a transaction left open on that topic"
+            "check the broker, and look for a transaction left open on that topic. "
+            "See 'The broker' in docs/guarantees.md"
         )

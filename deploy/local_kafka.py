@@ -6,6 +6,7 @@ It needs Java 17 or later, and Maven the first time, to fetch the jars that pom.
 import argparse
 import base64
 import hashlib
+import re
 import shutil
 import signal
 import socket
@@ -24,6 +25,9 @@ JARS = POM.with_name("target") / "dependency"
 START_SECONDS = 120
 STOP_SECONDS = 30
 READY_LINE = "Kafka Server started"
+VERSION_FILE = "kafka.version"
+UNMARKED_VERSION = "4.4.0"
+"""The Kafka that made a folder which has topics but no `VERSION_FILE`."""
 
 
 class KafkaToolsMissing(Exception):
@@ -43,18 +47,43 @@ def free_ports(count: int) -> list[int]:
     return ports
 
 
-def fetch_jars() -> None:
-    """Copy the jars of pom.xml to target/dependency, unless those of this very pom.xml are there."""
-    stamp = JARS.with_name("pom.sha256")
+def pinned_version() -> str:
+    """The Kafka that pom.xml names."""
+    return str(re.findall(r"<kafka\.version>(.+)</kafka\.version>", POM.read_text())[0])
+
+
+def version_for(folder: Path) -> str:
+    """The pinned Kafka, unless a later one made the folder: a broker cannot open a later one's data."""
+    if not _is_formatted(folder):
+        return pinned_version()
+    mark = folder / VERSION_FILE
+    made_by = mark.read_text().strip() if mark.exists() else UNMARKED_VERSION
+    return max(made_by, pinned_version(), key=lambda version: [int(part) for part in version.split(".")])
+
+
+def fetch_jars(version: str | None = None) -> None:
+    """Copy the jars of pom.xml, or of another `version` of Kafka, to target/, unless they are there."""
+    version = version or pinned_version()
+    jars = _jars(version)
+    stamp = jars.with_name("pom.sha256")
     digest = hashlib.sha256(POM.read_bytes()).hexdigest()
-    if JARS.is_dir() and stamp.exists() and stamp.read_text() == digest:
+    if jars.is_dir() and stamp.exists() and stamp.read_text() == digest:
         return
     maven = shutil.which("mvn")
     if maven is None:
         raise KafkaToolsMissing("mvn is not on the PATH; install Maven, which fetches the Kafka jars")
-    shutil.rmtree(JARS, ignore_errors=True)
-    _run_step("fetching the Kafka jars", [maven, "-B", "-q", "-f", str(POM), "dependency:copy-dependencies"])
+    shutil.rmtree(jars, ignore_errors=True)
+    copy = ["dependency:copy-dependencies", f"-Dkafka.version={version}", f"-DoutputDirectory={jars}"]
+    _run_step("fetching the Kafka jars", [maven, "-B", "-q", "-f", str(POM), *copy])
     stamp.write_text(digest)
+
+
+def _jars(version: str) -> Path:
+    return JARS if version == pinned_version() else JARS.parent / version / JARS.name
+
+
+def _is_formatted(folder: Path) -> bool:
+    return (folder / "data" / "meta.properties").exists()
 
 
 def _run_step(what: str, command: list[str]) -> None:
@@ -77,6 +106,7 @@ class LocalKafka:
         spare_port, self._controller_port = free_ports(2)
         self.port = port or spare_port
         self.log = self.folder / "broker.log"
+        self.version = version_for(self.folder)
         self._process: subprocess.Popen[bytes] | None = None
 
     @property
@@ -94,9 +124,10 @@ class LocalKafka:
         """Return once the broker takes requests."""
         if shutil.which("java") is None:
             raise KafkaToolsMissing("java is not on the PATH; install Java 17 or later")
-        fetch_jars()
+        fetch_jars(self.version)
         settings = self._write_settings()
-        if not (self.folder / "data" / "meta.properties").exists():
+        if not _is_formatted(self.folder):
+            (self.folder / VERSION_FILE).write_text(f"{self.version}\n")
             cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
             format_storage = ["format", f"--cluster-id={cluster_id}", f"--config={settings}"]
             _run_step("formatting Kafka's storage", self._java("kafka.tools.StorageTool", *format_storage))
@@ -148,7 +179,7 @@ class LocalKafka:
             "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
             "-Dorg.slf4j.simpleLogger.log.kafka.server.KafkaRaftServer=info",
             "-cp",
-            str(JARS / "*"),
+            str(_jars(self.version) / "*"),
             main_class,
             *arguments,
         ]
@@ -201,6 +232,12 @@ def main() -> int:
             tempfile.TemporaryDirectory(prefix="margin-kafka-") as scratch,
             LocalKafka(options.data_dir or Path(scratch), options.port) as broker,
         ):
+            if broker.version != pinned_version():
+                print(
+                    f"warning: Kafka {broker.version} made this folder, so it runs in place of "
+                    f"{pinned_version()}. See 'The broker' in docs/guarantees.md",
+                    file=sys.stderr,
+                )
             print(f"Kafka is ready on {broker.bootstrap}. Ctrl-C stops it. In another terminal:")
             print(f"  .venv/bin/margin run --kafka {broker.bootstrap}", flush=True)
             broker.wait()

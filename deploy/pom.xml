@@ -8,7 +8,8 @@
   <packaging>pom</packaging>
 
   <properties>
-    <kafka.version>4.4.0</kafka.version>
+    <!-- Not 4.3.0 to 4.4.0, which can leave a commit unfinished for good: see "The broker" in docs/guarantees.md. -->
+    <kafka.version>4.2.2</kafka.version>
     <project.build.sourceEncoding>UTF-8</project.build.sourceEncoding>
   </properties>
 
