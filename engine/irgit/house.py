@@ -47,7 +47,8 @@ class Irgit(CellHouse):
         self._resourced: set[str] = set()  # those that may change which contract prices a period
         self._known_tables: Tables | None = None
         self._known_pools: Pools | None = None
-        self._regrouped = self._all_stale = True
+        self._doubted_members: set[str] = set()  # those whose whole pool may have other warnings now
+        self._all_stale = True
 
     @property
     def _tables(self) -> Tables:
@@ -63,12 +64,13 @@ class Irgit(CellHouse):
         self._known_tables, self._all_stale = None, True
         self.notices.doubt_all()
 
-    def _regroup(self) -> None:
-        self._known_pools, self._regrouped, self._all_stale = None, True, True
+    def _regroup(self, members: Iterable[str]) -> None:
+        self._known_pools, self._all_stale = None, True
+        self._doubted_members.update(members)
 
     def set_member(self, account: str, member: str) -> None:
+        self._regroup([self._members.get(account, member), member])
         self._members[account] = member
-        self._regroup()
 
     def apply(self, event: Event) -> None:
         match event:
@@ -116,7 +118,7 @@ class Irgit(CellHouse):
                     event.group_netting,
                 )
                 state.peak_hours, state.gas_day_start = event.peak_hours, event.gas_day_start
-                self._regroup()
+                self._regroup(self._members.values())
         self._reshape()
 
     def _set_power_group(self, event: irgit.PowerGroup) -> None:
@@ -129,7 +131,7 @@ class Irgit(CellHouse):
                     "members", f"{member} is in Power Group {others[member]}; take it out first"
                 )
         self._state.power_groups = others | dict.fromkeys(event.members, event.power_group)
-        self._regroup()
+        self._regroup(self._members.values())
 
     def last_trading_day(self, instrument: str) -> date:
         return last_trading_day(self._state.instruments[instrument])
@@ -165,7 +167,7 @@ class Irgit(CellHouse):
     def holding_changed(self, account: str, instrument: str) -> None:
         """Any account of the pool may be kept in another currency, and now need a rate."""
         if self.notices.may_warn(instrument) or self._foreign:
-            self.review_warnings([account] if self._regrouped else self._pools.mates(account))
+            self._doubted_members.add(self._members[account])
 
     def held(self, account: str) -> Iterable[str]:
         return {name for mate in self._pools.mates(account) for name in self.ledger.held(mate)}
@@ -174,9 +176,9 @@ class Irgit(CellHouse):
         return {mate for account in self.ledger.holders(instrument) for mate in self._pools.mates(account)}
 
     def take_doubted(self) -> set[str]:
-        if self._regrouped:
-            self._regrouped = False
-            self.review_warnings(self.accounts)
+        if self._doubted_members:
+            self.review_warnings(self._pools.pooled_with(self._doubted_members))
+            self._doubted_members = set()
         if self._repriced:
             self.notices.refreshed_all(self._tables.overlapping(self._repriced))
             self.notices.doubt(self._tables.overlapping(self._resourced))

@@ -22,11 +22,12 @@ class Pools:
     """The accounts that net together: those of a member, or of all the members of a Power Group."""
 
     def __init__(self, state: IrgitState, members: Mapping[str, str], rows: Mapping[str, int]) -> None:
+        self._groups = dict(state.power_groups) if state.group_netting else {}
         pools: dict[tuple[bool, str], dict[str, list[str]]] = {}
         for account in sorted(members, key=lambda account: (members[account], account)):
             member = members[account]
-            group = state.power_groups.get(member) if state.group_netting else None
-            pools.setdefault((group is None, group or member), {}).setdefault(member, []).append(account)
+            pools.setdefault(self._key(member), {}).setdefault(member, []).append(account)
+        self._pools = pools
         self._members = [list(pool.values()) for pool in pools.values()]
         self._rows, self.of_row = rows, zeros(len(rows))
         listed, starts = [], [0]
@@ -44,6 +45,15 @@ class Pools:
 
     def mates(self, account: str) -> list[str]:
         return [each for accounts in self.members(account) for each in accounts]
+
+    def pooled_with(self, members: Iterable[str]) -> list[str]:
+        """The accounts of these members' pools. A member may have none left, and its Power Group some."""
+        pools = (self._pools.get(key, {}) for key in set(map(self._key, members)))
+        return [each for pool in pools for accounts in pool.values() for each in accounts]
+
+    def _key(self, member: str) -> tuple[bool, str]:
+        group = self._groups.get(member)
+        return group is None, group or member
 
 
 class Tables:

@@ -2,11 +2,14 @@
 
 from decimal import Decimal
 from itertools import product
+from unittest.mock import patch
 
 import pytest
 
 import engine
+from engine.irgit.house import Irgit
 from tests.engine.irgit.irgit_script import IrgitScript, walk
+from tests.support.properties import batches_of
 
 APRIL, MAY, PEAK, OFFPEAK = "BASE 2024-04", "BASE 2024-05", "PEAK 2024-04", "OFFPEAK 2024-04"
 
@@ -137,6 +140,26 @@ def test_a_missing_input_is_named_to_the_whole_group(given, warning):
         "irgit.risk_parameter", instrument=APRIL, risk_parameter="0.1"
     )
     assert script.margin(account="B").warnings == ()
+
+
+def test_an_account_takes_its_warning_from_one_pool_to_another():
+    warning = f"missing price for {APRIL}: its margins are left out"
+    script = IrgitScript().terms().account("B").account("C").group("A", "B").forward(APRIL, None)
+    script.trade(APRIL, 1, 100).at("08:00").account("A", member="M-C").at("09:00").account("D", member="M-C")
+    assert [script.margin("07:30", name).warnings for name in "ABC"] == [(warning,), (warning,), ()]
+    assert [script.margin("08:30", name).warnings for name in "ABC"] == [(warning,), (), (warning,)]
+    assert script.margin(account="D").warnings == (warning,)
+
+
+def test_opening_an_account_looks_at_the_warnings_of_its_own_pool_only():
+    script = market().account("B").account("C").group("A", "B").at("08:00").account("D", member="M-B")
+    *earlier, opening = batches_of(script)
+    machine = engine.Engine()
+    for batch in earlier:
+        machine.apply(batch)
+    with patch.object(Irgit, "warnings", autospec=True, side_effect=Irgit.warnings) as warnings:
+        machine.apply(opening)
+    assert sorted(call.args[1] for call in warnings.call_args_list) == ["A", "B", "D"]
 
 
 def test_missing_netting_parameters_give_no_credit():
